@@ -1,0 +1,1 @@
+"""Epitaxial thin-film growth with slope selection, on MPI ranks."""

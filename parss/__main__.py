@@ -1,0 +1,5 @@
+import sys
+
+from parss.cli import main
+
+sys.exit(main())

@@ -1,0 +1,95 @@
+"""The command line. Each command is a module with `add_arguments(parser)` and `main(arguments)`."""
+
+import argparse
+import importlib
+import logging
+import os
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from parss.errors import InputError, ParssError
+from parss.parallel.launcher import launcher_rank
+from parss.text import nearest
+from parss.version import __version__
+
+COMMANDS = {
+    "run": "solve the equation and write a run folder",
+    "analyze": "fit exponents and measure the surfaces of runs",
+    "plot": "draw figures, a movie or an HTML report of runs",
+    "reproduce": "repeat an experiment of the paper",
+    "bench": "time the solver, phase by phase",
+    "scaling": "measure or model strong and weak scaling",
+    "slurm": "write a SLURM job script",
+    "doctor": "check MPI, HDF5 and the FFT, and say how to mend them",
+}
+THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+INTERRUPTED = 130
+
+
+class Parser(argparse.ArgumentParser):
+    """Raises instead of exiting, so that a mistake is reported once and not by every rank."""
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see `{self.prog} --help`)")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit status."""
+    for variable in THREAD_VARIABLES:
+        os.environ.setdefault(variable, "1")
+    _start_logging()
+    try:
+        return _dispatch(list(sys.argv[1:] if argv is None else argv))
+    except ParssError as error:
+        from parss.parallel.failure import report_once
+
+        report_once(f"parss: error: {error}")
+        return error.status
+    except KeyboardInterrupt:
+        return INTERRUPTED
+
+
+def _dispatch(argv: list[str]) -> int:
+    parser = Parser(prog="parss", description="Thin-film growth with slope selection.")
+    parser.add_argument("--version", action="version", version=f"parss {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        commands.add_parser(name, help=summary)
+    if not argv or argv[0] not in COMMANDS:
+        parser.parse_args(argv or ["--help"])
+        parser.error("name a command first")
+
+    # Only the chosen command is imported: `run` must not wait for matplotlib.
+    module = importlib.import_module(f"parss.cli.{argv[0]}")
+    parser = Parser(
+        prog=f"parss {argv[0]}",
+        description=module.__doc__,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    module.add_arguments(parser)
+    arguments, unknown = parser.parse_known_args(argv[1:])
+    if unknown:
+        flags = [word for word in parser.format_help().split() if word.startswith("--")]
+        word = unknown[0].partition("=")[0]
+        parser.error(f"unknown argument {word}{nearest(word, flags)}")
+    return int(module.main(arguments))
+
+
+class _Formatter(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        prefix = "parss: warning: " if record.levelno >= logging.WARNING else ""
+        return prefix + record.getMessage()
+
+
+def _start_logging() -> None:
+    """Send notes to standard output and warnings to standard error, from the first rank alone."""
+    notes, warnings = logging.StreamHandler(sys.stdout), logging.StreamHandler(sys.stderr)
+    notes.addFilter(lambda record: record.levelno < logging.WARNING)
+    warnings.setLevel(logging.WARNING)
+    for handler in (notes, warnings):
+        handler.setFormatter(_Formatter())
+    logger = logging.getLogger("parss")
+    logger.handlers = [notes, warnings]
+    logger.setLevel(logging.INFO if launcher_rank() == 0 else logging.CRITICAL)

@@ -1,0 +1,1 @@
+"""The process grid, halos, reductions and aborts: the only code that imports MPI."""

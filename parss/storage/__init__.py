@@ -1,0 +1,1 @@
+"""Files: the run folder, snapshots, series, checkpoints and height maps."""

@@ -1,0 +1,112 @@
+"""Parsers for the values of settings. Each raises ValueError with the words "must be …"."""
+
+import math
+import numbers
+import os
+import re
+from collections.abc import Callable, Iterable
+from typing import Any
+
+Parser = Callable[[Any], Any]
+
+_UNIT_SECONDS = {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86400}
+
+
+def _number(value: Any, wanted: str, accept: Callable[[float], bool]) -> float:
+    try:
+        number = math.nan if isinstance(value, bool) else float(value)
+    except (TypeError, ValueError, OverflowError):
+        number = math.nan
+    if not (math.isfinite(number) and accept(number)):
+        raise ValueError(f"must be {wanted}")
+    return number
+
+
+def positive(value: Any) -> float:
+    return _number(value, "a finite number above 0", lambda number: number > 0)
+
+
+def not_negative(value: Any) -> float:
+    return _number(value, "a finite number, 0 or more", lambda number: number >= 0)
+
+
+def fraction(value: Any) -> float:
+    return _number(value, "a number between 0 and 1", lambda number: 0 < number < 1)
+
+
+def integer(lowest: int, highest: float = math.inf) -> Parser:
+    span = f"from {lowest} to {highest}" if math.isfinite(highest) else f"of at least {lowest}"
+
+    def parse(value: Any) -> int:
+        number = _number(value, f"a whole number {span}", float.is_integer)
+        # Large seeds do not survive the trip through a float.
+        whole = int(value) if str(value).strip().isdecimal() else int(number)
+        if not lowest <= whole <= highest:
+            raise ValueError(f"must be a whole number {span}")
+        return whole
+
+    return parse
+
+
+def pair(parse_one: Parser, *, square: bool = True) -> Parser:
+    """`AxB` or `[A, B]`; with `square`, also one value for both."""
+
+    def parse(value: Any) -> tuple[Any, Any]:
+        if isinstance(value, str):
+            parts = re.split("[xX×]", value)
+        else:
+            parts = list(value) if isinstance(value, Iterable) else [value]
+        if len(parts) != 2 and not (square and len(parts) == 1):
+            raise ValueError(f"must be {'one value, or ' if square else ''}two joined by x")
+        return parse_one(parts[0]), parse_one(parts[-1])
+
+    return parse
+
+
+def choice(*names: str) -> Parser:
+    def parse(value: Any) -> str:
+        if value not in names:
+            raise ValueError(f"must be one of {', '.join(names)}")
+        return str(value)
+
+    return parse
+
+
+def switch(value: Any) -> bool:
+    if not isinstance(value, bool):
+        raise ValueError("must be true or false")
+    return value
+
+
+def text(value: Any) -> str:
+    if not isinstance(value, str | os.PathLike) or not os.fspath(value):
+        raise ValueError("must be text")
+    return str(os.fspath(value))
+
+
+def duration(value: Any) -> float:
+    """Seconds, from `90`, `90s`, `10m`, `2h`, `1d`, or SLURM's `MM:SS` and `[D-]HH:MM:SS`."""
+    wanted = "a time above 0, such as 90s, 10m or 12:00:00"
+    written = str(value).strip()
+    if clock := re.fullmatch(r"(?:(?:(\d+)-)?(\d+):)?(\d+):(\d+)", written):
+        days, hours, minutes, seconds = (int(part or 0) for part in clock.groups())
+        return _number(((days * 24 + hours) * 60 + minutes) * 60 + seconds, wanted, bool)
+    unit = written[-1:] if written[-1:] in _UNIT_SECONDS else ""
+    return _UNIT_SECONDS[unit] * _number(written.removesuffix(unit), wanted, lambda n: n > 0)
+
+
+def schedule(value: Any) -> str:
+    """`none`, `every:INTERVAL`, `log:COUNT`, or times in rising order joined by commas."""
+    if isinstance(value, numbers.Real):
+        value = [value]
+    try:
+        if isinstance(value, str):
+            kind, _, amount = value.strip().partition(":")
+            if kind == "every":
+                return f"every:{positive(amount)!r}"
+            if kind == "log":
+                return f"log:{integer(1)(amount)}"
+            value = [] if value == "none" else value.split(",")
+        return ",".join(map(repr, sorted({not_negative(time) for time in value}))) or "none"
+    except (TypeError, ValueError):
+        raise ValueError("must be times such as 10,100,500, or every:5, log:4 or none") from None
