@@ -1,16 +1,73 @@
 """Text as people save and type it."""
 
+import codecs
 import difflib
 from collections.abc import Iterable
 from pathlib import Path
 
+from parss.errors import InputError
 
-def read_text(path: Path) -> str:
-    """The file's text, with `\\n` line ends."""
-    return path.read_text(encoding="utf-8-sig")
+UNKNOWN_CHARACTER = "\ufffd"
+
+# UTF-32 comes first: its little-endian mark begins with that of UTF-16.
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32-le",
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+}
 
 
-def nearest(word: str, known: Iterable[str]) -> str:
+def read_text(path: Path, *, any_code_page: bool = False) -> str:
+    """The text of a UTF-8, UTF-16 or UTF-32 file, with `\\n` line ends.
+
+    A legacy code page cannot be told from its bytes. It is an error, unless `any_code_page`
+    asks for `UNKNOWN_CHARACTER` in place of whatever lies outside ASCII.
+    """
+    try:
+        content = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    if not is_text(content[:4096]):
+        raise InputError(f"{path} is not a text file")
+    encoding = _encoding(content)
+    try:
+        text = content.decode(encoding)
+    except UnicodeDecodeError as error:
+        if not (any_code_page and encoding == "utf-8"):
+            line = _tidy(content[: error.start].decode(encoding)).count("\n") + 1
+            raise InputError(
+                f"{path}, line {line}: the text is not valid {encoding.upper()}; "
+                "save the file as UTF-8"
+            ) from None
+        text = content.decode(encoding, errors="replace")
+    return _tidy(text)
+
+
+def is_text(start: bytes) -> bool:
+    """Whether a file that starts with these bytes can be text."""
+    return "\0" not in start.decode(_encoding(start), errors="replace")
+
+
+def nearest(word: str, known: Iterable[str], *, cutoff: float = 0.5) -> str:
     """A suggestion to append to a message, or nothing when no known word is close."""
-    matches = difflib.get_close_matches(word, list(known), n=1, cutoff=0.5)
+    matches = difflib.get_close_matches(word, list(known), n=1, cutoff=cutoff)
     return f"; did you mean {matches[0]}?" if matches else ""
+
+
+def _encoding(content: bytes) -> str:
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if content.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows in the zero bytes that go with ASCII characters.
+    even, odd = content[0:4096:2], content[1:4096:2]
+    for low, high, encoding in ((even, odd, "utf-16-le"), (odd, even, "utf-16-be")):
+        if high.count(0) > 0.5 * len(high) and low.count(0) < 0.05 * len(low):
+            return encoding
+    return "utf-8"
+
+
+def _tidy(text: str) -> str:
+    # Files joined end to end have a byte-order mark each; DOS ended a file with Ctrl-Z.
+    text = text.replace("\ufeff", "").removesuffix("\x1a")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

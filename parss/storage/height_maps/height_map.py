@@ -14,6 +14,7 @@ MEBIBYTE = 2**20
 BINARY_LIMIT = 256 * MEBIBYTE
 TEXT_LIMIT = 64 * MEBIBYTE
 STRIP_VALUES = 2**20
+IMAGE_AXES = "x along a row, y rising from the first row to the last"
 
 
 @dataclass(frozen=True, kw_only=True)
