@@ -1,0 +1,17 @@
+#!/usr/bin/env bash
+# Install what is missing, then run the main job with one rank on each core.
+#
+#     [RANKS=N] scripts/run.sh [flags of `parss run`]
+set -euo pipefail
+checkout=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
+python=$checkout/.venv/bin/python
+
+"$checkout/scripts/setup.sh"
+# shellcheck source=scripts/open_mpi_permissions.sh
+source "$checkout/scripts/open_mpi_permissions.sh"
+
+# Hardware threads add little to a solver that waits for memory.
+cores='import os, psutil
+allowed = len(os.sched_getaffinity(0))
+print(min(allowed, psutil.cpu_count(logical=False) or allowed))'
+exec mpirun -n "${RANKS:-$("$python" -c "$cores")}" "$python" -m parss run "$@"

@@ -1,0 +1,15 @@
+#!/usr/bin/env bash
+# Install what is missing, then check the style and the types, and run the tests.
+#
+#     scripts/test.sh [arguments of pytest]
+set -euo pipefail
+cd "$(dirname "${BASH_SOURCE[0]}")/.."
+
+scripts/setup.sh --test
+source scripts/open_mpi_permissions.sh
+export PATH=$PWD/.venv/bin:$PATH
+
+python -m ruff check
+python -m ruff format --check
+python -m mypy
+exec python -m pytest "$@"
