@@ -66,6 +66,7 @@ def write_figure(figure: Figure, file: BinaryIO, kind: str, dpi: int | None = No
     # Without a date, the same data give the same bytes.
     metadata = {"CreationDate": None} if kind == "pdf" else None
     figure.savefig(file, format=kind, dpi=dpi, metadata=metadata)
+    figure.set_layout_engine(None)  # laying out is slow, and the next format should match anyway
 
 
 @contextmanager

@@ -8,31 +8,36 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from parss.analysis.pictures import surface_pictures
-from parss.analysis.style import PAGE_WIDTH, figure_style, new_figure
+from parss.analysis.style import figure_style
 from parss.storage.reader import Snapshot
 
 _LONGEST_TRUE_SHAPE = 4.0  # a thinner domain is stretched, or it would be a line
+# Inches around an image. An automatic layout would be slow, and would shake in a movie.
+_LEFT, _RIGHT, _BOTTOM, _TOP = 0.47, 0.6, 0.38, 0.3
 
 
 @figure_style()
 def surface_figure(snapshots: Sequence[Snapshot]) -> Figure:
     """φ beside Δφ for each snapshot: one pair a row, or two if there are more than two."""
-    pairs = 2 if len(snapshots) > 2 and _box_aspect(snapshots[0]) > 0.6 else 1
-    rows = math.ceil(len(snapshots) / pairs)
-    # Inches, as left over by the labels and colour bars.
-    image_width, margin = (2.3, 0.7) if pairs == 1 else (1.35, 0.65)
-    image_height = image_width * min(_box_aspect(snapshots[0]), 1.5)
-    width = PAGE_WIDTH if pairs == 1 else 1.35 * PAGE_WIDTH
-    figure, grid = new_figure(rows, 2 * pairs, size=(width, rows * (image_height + margin)))
-    panels = grid.reshape(-1, 2)
-    for snapshot, (left, right) in zip(snapshots, panels, strict=False):
-        draw_surface(left, right, snapshot)
-    for unused in panels[len(snapshots) :].flat:
-        unused.set_axis_off()
+    aspect = _box_aspect(snapshots[0])
+    columns = 4 if len(snapshots) > 2 and aspect > 0.6 else 2
+    rows = math.ceil(2 * len(snapshots) / columns)
+    width = (2.4 if columns == 2 else 1.5) / max(1, math.sqrt(aspect))
+    height = width * aspect
+    pitch_x, pitch_y = _LEFT + width + _RIGHT, _BOTTOM + height + _TOP
+    figure = Figure(figsize=(columns * pitch_x, rows * pitch_y))
+
+    def panel(index: int) -> Axes:
+        row, column = divmod(index, columns)
+        x, y = (column + _LEFT / pitch_x) / columns, (rows - 1 - row + _BOTTOM / pitch_y) / rows
+        return figure.add_axes((x, y, width / pitch_x / columns, height / pitch_y / rows))
+
+    for index, snapshot in enumerate(snapshots):
+        _draw_surface(panel(2 * index), panel(2 * index + 1), snapshot)
     return figure
 
 
-def draw_surface(left: Axes, right: Axes, snapshot: Snapshot) -> None:
+def _draw_surface(left: Axes, right: Axes, snapshot: Snapshot) -> None:
     """φ on the left and Δφ on the right, with x across and y upward."""
     height, curvature = surface_pictures(snapshot)
     when = f"$t$ = {snapshot.time:.5g}" + ("" if height.shape == snapshot.shape else " (smoothed)")
@@ -65,7 +70,8 @@ def _draw_field(
     axes.set_ylabel("$y$", labelpad=1)
     axes.locator_params(nbins=4, steps=[1, 2, 4, 5, 10])
     bar = axes.figure.colorbar(image, cax=axes.inset_axes((1.04, 0, 0.05, 1)))
-    bar.ax.yaxis.set_offset_position("left")
+    bar.ax.yaxis.set_offset_position("left")  # a common factor must not run into the title
+    bar.ax.ticklabel_format(axis="y", scilimits=(-2, 4))  # nor a long label out of its margin
 
 
 def _box_aspect(snapshot: Snapshot) -> float:

@@ -1,0 +1,38 @@
+"""Fit the coarsening exponents of runs, and measure their surfaces.
+
+Runs that differ only in their seed also get a mean and a standard error.
+A run may still be in progress.
+"""
+
+import argparse
+import json
+
+from parss.analysis.summary import analyze, open_runs
+from parss.analysis.tables import format_analysis
+from parss.analysis.windows import Window
+from parss.errors import FINISHED
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_runs_and_window(parser)
+    parser.add_argument(
+        "--json",
+        action="store_true",
+        help="print JSON, with the structure factors, correlations and slope distributions",
+    )
+
+
+def add_runs_and_window(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("runs", nargs="+", metavar="RUN", help="a run's folder")
+    parser.add_argument(
+        "--window",
+        metavar="START:END",
+        help="times to fit; either may be left out (default: from 100 epsilon^2 to saturation)",
+    )
+
+
+def main(arguments: argparse.Namespace) -> int:
+    window = Window.parse(arguments.window)
+    analysis = analyze(open_runs(arguments.runs), window)
+    print(json.dumps(analysis.to_dict()) if arguments.json else format_analysis(analysis))
+    return FINISHED
