@@ -1,0 +1,2 @@
+settings+=(--seed "$SLURM_ARRAY_TASK_ID")
+output+=/seed-$SLURM_ARRAY_TASK_ID

@@ -1,0 +1,39 @@
+"""The test cluster itself must be harmless."""
+
+import ipaddress
+import sys
+
+import psutil
+
+WAITING_RANK = """
+import pathlib, time
+from mpi4py import MPI
+MPI.COMM_WORLD.Barrier()
+pathlib.Path("started").touch()
+time.sleep(100)
+"""
+
+
+def test_listens_on_loopback_and_leaves_nothing_behind(running_cluster, tmp_path):
+    cluster = running_cluster
+    (tmp_path / "rank.py").write_text(WAITING_RANK)
+    (tmp_path / "job.sh").write_text('#!/bin/sh\nsrun "$1" rank.py\n')
+    cluster.submit("--ntasks=2", "job.sh", sys.executable, cwd=tmp_path)
+    cluster.wait_until((tmp_path / "started").exists)
+
+    processes = cluster.processes()
+    assert {"munged", "slurmctld", "slurmd", "srun"} <= {each.name() for each in processes}
+    assert len(cluster.ranks()) == 2
+    identifiers = {each.pid for each in processes}
+    listening = [
+        connection.laddr.ip
+        for connection in psutil.net_connections()
+        if connection.pid in identifiers and connection.status == psutil.CONN_LISTEN
+    ]
+    assert len(listening) >= 2
+    assert all(ipaddress.ip_address(address).is_loopback for address in listening), listening
+    assert (cluster.folder / "munge.socket").is_socket()
+
+    cluster.stop()  # with the job still running
+    cluster.wait_until(lambda: not cluster.processes(), seconds=10)
+    assert not cluster.folder.exists()
