@@ -1,0 +1,1 @@
+"""Checks of an installation, and the mend for each fault."""
