@@ -1,1 +1,44 @@
-"""Epitaxial thin-film growth with slope selection, on MPI ranks."""
+"""Epitaxial thin-film growth with slope selection, on MPI ranks.
+
+The names in `__all__` are the whole public API. They load on first use, so that reading a run
+needs neither numba nor MPI.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from parss.errors import InputError, ParssError, RunError
+from parss.version import __version__
+
+if TYPE_CHECKING:
+    from parss.config import Settings
+    from parss.job.runner import run
+    from parss.simulation import Diagnostics, Simulation
+    from parss.storage.reader import Run, Snapshot, open_run
+
+__all__ = [
+    "Diagnostics",
+    "InputError",
+    "ParssError",
+    "Run",
+    "RunError",
+    "Settings",
+    "Simulation",
+    "Snapshot",
+    "__version__",
+    "open_run",
+    "run",
+]
+
+_HOMES = {
+    "Settings": "config",
+    "run": "job.runner",
+    **dict.fromkeys(("Diagnostics", "Simulation"), "simulation"),
+    **dict.fromkeys(("Run", "Snapshot", "open_run"), "storage.reader"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'parss' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"parss.{_HOMES[name]}"), name)

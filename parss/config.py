@@ -8,17 +8,24 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import tomli
 import tomli_w
 
 from parss import values
 from parss.errors import InputError
-from parss.text import nearest, read_text
+from parss.text import nearest
+from parss.toml_file import read_toml
 
 BUILT_IN_SURFACES = ("random", "smooth", "li-liu")
 DEFAULT_CELLS = (512, 512)
 DEFAULT_LENGTH = (12.8, 12.8)
 HIGHEST_ORDER = 5
+
+# TOML has no null.
+_UNSET_WORDS = {
+    **dict.fromkeys(("n", "length", "scheme", "dataset", "decimal", "ranks"), "auto"),
+    **dict.fromkeys(("length_scale", "max_walltime"), "none"),
+    "series_every": "log",
+}
 
 _PAPER_SNAPSHOTS = "10,100,500,2000,4000,10000"
 PRESETS: dict[str, dict[str, Any]] = {
@@ -126,7 +133,11 @@ class Settings:
     seed: int = _setting(0, values.integer(0, 2**63 - 1), "SEED", "seed of the noise")
     amplitude: float = _setting(0.05, values.not_negative, "A", "noise is uniform in ±amplitude")
     dataset: str | None = _setting(
-        None, values.text, "NAME", "the array or channel to read from the file", unset="the only one"
+        None,
+        values.text,
+        "NAME",
+        "the array or channel to read from the file",
+        unset="the only one",
     )
     decimal: str | None = _setting(
         None,
@@ -211,17 +222,20 @@ class Settings:
         return dataclasses.replace(self, **_checked_keys(changes, ""))
 
     def to_dict(self) -> dict[str, Any]:
-        """The settings that have a value, by name."""
-        return {name: value for name, value in vars(self).items() if value is not None}
+        """The settings by name, as files store them: a word stands for None."""
+        table = {
+            name: _UNSET_WORDS.get(name) if value is None else value
+            for name, value in vars(self).items()
+        }
+        return {name: value for name, value in table.items() if value is not None}
 
     def to_toml(self) -> str:
         """The text of a config file that gives these settings."""
-        return tomli_w.dumps(
-            {
-                name: "x".join(map(repr, value)) if isinstance(value, tuple) else value
-                for name, value in self.to_dict().items()
-            }
-        )
+        table = {
+            name: "x".join(map(repr, value)) if isinstance(value, tuple) else value
+            for name, value in self.to_dict().items()
+        }
+        return tomli_w.dumps(table)
 
 
 DECLARATIONS: dict[str, Declaration] = {
@@ -239,6 +253,8 @@ def describe_default(name: str) -> str:
 
 def parse_setting(name: str, value: Any) -> Any:
     """A setting's value in its one stored form."""
+    if isinstance(value, str) and value == _UNSET_WORDS.get(name):
+        return None
     try:
         return DECLARATIONS[name].parse(value)
     except ValueError as error:
@@ -253,20 +269,9 @@ def given_settings(
         raise InputError(f"unknown preset {preset}: choose from {', '.join(PRESETS)}")
     return {
         **(PRESETS[preset] if preset else {}),
-        **(read_config(Path(config)) if config is not None else {}),
+        **(_checked_keys(read_toml(Path(config)), f" in {config}") if config is not None else {}),
         **_checked_keys(overrides, ""),
     }
-
-
-def read_config(path: Path) -> dict[str, Any]:
-    """The settings in a TOML file."""
-    try:
-        table = tomli.loads(read_text(path))
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
-    except tomli.TOMLDecodeError as error:
-        raise InputError(f"{path} is not valid TOML: {error}") from None
-    return _checked_keys(table, f" in {path}")
 
 
 def _checked_keys(table: Mapping[str, Any], place: str) -> dict[str, Any]:

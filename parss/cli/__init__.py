@@ -44,7 +44,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except ParssError as error:
         from parss.parallel.failure import report_once
 
-        report_once(f"parss: error: {error}")
+        report_once(f"parss: error: {error}", error.status)
         return error.status
     except KeyboardInterrupt:
         return INTERRUPTED

@@ -8,6 +8,7 @@ import numpy as np
 
 from parss.config import Settings
 from parss.errors import InputError
+from parss.schedules import reached
 from parss.storage.series import read_series
 
 FORMAT_VERSION = 1
@@ -41,7 +42,7 @@ class Run:
     @property
     def finished(self) -> bool:
         """Whether the state at `t_end` has been saved."""
-        return bool(self.snapshots) and self.snapshots[-1].time >= self.settings.t_end * (1 - 1e-12)
+        return bool(self.snapshots) and reached(self.snapshots[-1].time, self.settings.t_end)
 
 
 def open_run(path: str | Path) -> Run:

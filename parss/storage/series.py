@@ -8,8 +8,11 @@ import numpy as np
 
 from parss.errors import InputError
 
-COLUMNS = ("step", "time", "dt", "energy", "modified_energy", "roughness", "mean", "iterations")
-_COUNTS = ("step", "iterations")
+COLUMNS = (
+    *("step", "time", "dt", "energy", "modified_energy", "roughness", "mean"),
+    *("iterations", "total_iterations"),
+)
+_COUNTS = ("step", "iterations", "total_iterations")
 
 
 def read_series(path: Path) -> dict[str, np.ndarray]:

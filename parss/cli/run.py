@@ -1,0 +1,47 @@
+"""Solve the equation and write a run folder. With no flags: the paper's 512² timing case.
+
+Exit status: 0 finished, 1 failed, 2 bad input or environment, 75 stopped early and resumable.
+"""
+
+import argparse
+import contextlib
+import logging
+import shlex
+import time
+
+import psutil
+
+from parss.cli.progress import Progress, clock
+from parss.cli.settings_flags import add_settings_flags, settings_from_flags
+from parss.errors import FINISHED, RESUMABLE
+from parss.job import signals
+
+log = logging.getLogger(__name__)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_settings_flags(parser)
+
+
+def main(arguments: argparse.Namespace) -> int:
+    signals.listen()  # Before the slow imports: a signal during them must not kill the job.
+    started = min(time.time(), psutil.Process().create_time() + 1)
+    given = settings_from_flags(arguments)
+
+    from parss.job.runner import run_job
+
+    with contextlib.closing(Progress()) as progress:
+        run = run_job(given, [progress], started)
+    folder = shlex.quote(str(run.path))
+    if not run.finished:
+        log.info(f"continue with: parss run --resume --output {folder}")
+        return RESUMABLE
+    if run.series["step"].size:
+        last = {name: column[-1] for name, column in run.series.items()}
+        log.info(
+            f"finished t = {last['time']:.6g} in {clock(time.time() - started)}: "
+            f"{last['step']} steps, {last['total_iterations'] / max(last['step'], 1):.2f} "
+            f"iterations a step\nenergy {last['energy']:.8g}, roughness {last['roughness']:.8g}"
+        )
+    log.info(f"results in {run.path}; next: parss plot {folder}")
+    return FINISHED

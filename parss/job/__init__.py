@@ -1,0 +1,1 @@
+"""A run as a job: its folder, its records, its restarts and its time limits."""

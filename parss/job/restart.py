@@ -1,0 +1,71 @@
+"""Picking up a run from its newest sound checkpoint."""
+
+import functools
+import logging
+from pathlib import Path
+from typing import Any
+
+from parss.config import DECLARATIONS, Settings
+from parss.errors import InputError
+from parss.job.recorder import Notes
+from parss.parallel.field import Field
+from parss.parallel.world import World
+from parss.schedules import reached
+from parss.simulation import Simulation
+from parss.storage.atomic import writing
+from parss.storage.checkpoints import (
+    DamagedCheckpointError,
+    list_checkpoints,
+    read_fields,
+    read_state,
+)
+
+log = logging.getLogger(__name__)
+
+
+def restart(folder: Path, settings: Settings, world: World) -> tuple[Simulation, Notes]:
+    """The simulation, and what its recorder knew. Collective."""
+    damaged: dict[Path, str] = {}
+    for path in world.on_first(lambda: list_checkpoints(folder / "checkpoints")):
+        try:
+            state = world.on_first(functools.partial(read_state, path))
+            _check_settings(path, settings, state)
+            simulation = Simulation._restored(settings, state, functools.partial(_read, path))
+        except DamagedCheckpointError as error:
+            damaged[path] = f"checkpoint {path} is damaged ({error})"
+            continue
+        for complaint in damaged.values():
+            log.warning(f"{complaint}: falling back to {path.name}")
+        world.on_first(lambda: _set_aside(list(damaged)))
+        log.info(f"resuming from {path}, at t = {simulation.time:.6g}")
+        return simulation, Notes(**state["notes"])
+    if damaged:
+        raise InputError(
+            f"{'; '.join(damaged.values())}. No sound one is left, and nothing was changed: "
+            f"remove {folder / 'checkpoints'} to run again from the start"
+        )
+    return Simulation(settings), Notes()
+
+
+def _read(path: Path, fields: dict[str, Field]) -> None:
+    read_fields(path, fields["level_0"].domain, fields)
+
+
+def _check_settings(path: Path, settings: Settings, state: dict[str, Any]) -> None:
+    """config.toml is a text file, and may have been edited since."""
+    saved = Settings(**state["settings"])
+    for name, declaration in DECLARATIONS.items():
+        if declaration.fixed and getattr(saved, name) != getattr(settings, name):
+            raise InputError(
+                f"cannot resume with another {name}: {path} has {getattr(saved, name)}, "
+                f"and config.toml has {getattr(settings, name)}"
+            )
+    if reached(state["time"], settings.t_end) and settings.t_end < saved.t_end:
+        raise InputError(f"t_end is {settings.t_end}, but the run is at t = {state['time']:.6g}")
+
+
+def _set_aside(paths: list[Path]) -> None:
+    """Damaged checkpoints must not count among the two that are kept."""
+    for path in paths:
+        with writing(path):
+            path.replace(path.with_suffix(".damaged"))

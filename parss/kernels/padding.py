@@ -1,0 +1,55 @@
+"""The memory layout that every kernel assumes."""
+
+import contextlib
+import itertools
+import mmap
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+ALIGNMENT = 16  # cells: the widest vector of float32
+LEAD = 8  # vectors start at column -LEAD, so that a halo this deep costs one extra vector a row
+
+_HUGE_PAGE = 2 << 20
+_SLACK = 4096  # bytes: a shifted load at either end of an array reads a little past it
+_allocations = itertools.count()
+
+
+def column_padding(depth: int) -> int:
+    """The columns kept before the interior for a halo of this depth."""
+    return LEAD + _round_up(max(depth - LEAD, 0), ALIGNMENT)
+
+
+def padded_zeros(shape: tuple[int, ...], depth: int, dtype: DTypeLike) -> np.ndarray:
+    """An aligned array with room for `depth` ghost cells around its last two axes."""
+    *layers, rows, columns = shape
+    pitch = _round_up(columns + 2 * column_padding(depth), ALIGNMENT)
+    padded = (*layers, rows + 2 * depth, pitch)
+    count = int(np.prod(padded))
+    size = count * np.dtype(dtype).itemsize
+    # Arrays that start at the same offset in a page would fight over the same cache sets.
+    stagger = _SLACK + 320 * (next(_allocations) % 12)
+    page = _HUGE_PAGE if size > _HUGE_PAGE // 8 else mmap.PAGESIZE
+    memory = mmap.mmap(-1, _round_up(stagger + size + _SLACK, page) + page, mmap.MAP_PRIVATE)
+    with contextlib.suppress(AttributeError, OSError):
+        memory.madvise(mmap.MADV_HUGEPAGE)
+    start = -np.frombuffer(memory, np.uint8).ctypes.data % page + stagger
+    return np.frombuffer(memory, dtype, count, start).reshape(padded)
+
+
+def interior(padded: np.ndarray, shape: tuple[int, ...], depth: int) -> np.ndarray:
+    """The view of a padded array that kernels take."""
+    rows, columns = shape[-2:]
+    left = column_padding(depth)
+    # Two slices: an empty one would forget where it starts.
+    corner = padded[..., depth:, left:]
+    return corner[..., :rows, :columns]
+
+
+def scratch_rows(count: int, columns: int, depth: int, dtype: DTypeLike) -> np.ndarray:
+    """Row buffers for a kernel's intermediate results."""
+    return interior(padded_zeros((count, columns), depth, dtype), (count, columns), depth)
+
+
+def _round_up(value: int, multiple: int) -> int:
+    return -(-value // multiple) * multiple

@@ -1,0 +1,39 @@
+"""When things are due. Each time comes from a formula, never from a running sum."""
+
+import bisect
+import math
+from collections.abc import Callable
+
+ROUND_OFF = 1e-12
+
+# From a time to the first scheduled one that is clearly later; infinity if there is none.
+Schedule = Callable[[float], float]
+
+
+def reached(time: float, target: float) -> bool:
+    """Whether a time is at or past a target, round-off aside."""
+    return time >= target * (1 - ROUND_OFF)
+
+
+def parse_schedule(text: str, start: float) -> Schedule:
+    """The schedule for a value of `snapshots`. Log-spaced times begin at `start`."""
+    kind, _, amount = text.partition(":")
+    if kind == "every":
+        interval = float(amount)
+        return lambda time: (math.floor(_past(time) / interval) + 1) * interval
+    if kind == "log":
+        return log_spaced(int(amount), start)
+    times = [*(map(float, text.split(",")) if text != "none" else ()), math.inf]
+    return lambda time: times[bisect.bisect_right(times, _past(time))]
+
+
+def log_spaced(per_decade: int, start: float) -> Schedule:
+    def after(time: float) -> float:
+        exponent = math.log10(max(_past(time), start * (1 - ROUND_OFF)))
+        return 10 ** ((math.floor(per_decade * exponent) + 1) / per_decade)
+
+    return after
+
+
+def _past(time: float) -> float:
+    return time * (1 + 2 * ROUND_OFF)

@@ -1,0 +1,1 @@
+"""The solve of one step: the descent loop, its line search, and the preconditioners."""

@@ -1,0 +1,112 @@
+"""Which preconditioner a step gets: by a rule, never by timing, so that runs repeat exactly."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from parss.grid import Grid, Layout
+from parss.kernels.residual import GHOSTS
+from parss.solver.equation import Model
+from parss.solver.fitting import HIGHEST_DEGREE, needed_degree
+from parss.solver.transfer import COARSE_MARGIN, restriction_depth
+
+COARSENING = 3
+SMOOTHING_DEGREE = 8  # on each grid but the coarsest
+COARSEST_DEGREE = 14  # a grid that needs more than this gets a coarser one
+
+# float32 rounds g by 6e-8 and L magnifies that; one long series also cancels down to 1/condition.
+SINGLE_CONDITION = {"polynomial": 1e5, "multigrid": 3e7, "fft": 3e7}
+
+# Costs, in units of one stage of the series on one cell.
+TRANSFER_COST = 4  # down and up, for each fine cell
+EXCHANGE_COST = 100_000
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A preconditioner in outline. `grids` and `degrees` are empty for the FFT."""
+
+    kind: str
+    model: Model
+    dtype: np.dtype
+    grids: tuple[Grid, ...] = ()
+    degrees: tuple[int, ...] = ()
+
+    def halo_depth(self, level: int) -> int:
+        """How deep a halo of the residual this level exchanges."""
+        depth = self.degrees[level] + (COARSE_MARGIN if level else GHOSTS)
+        if level + 1 < len(self.grids):
+            return max(
+                depth, restriction_depth(self.grids[level].shape, self.grids[level + 1].shape)
+            )
+        return depth
+
+    def __str__(self) -> str:
+        detail = {
+            "polynomial": f"degree {sum(self.degrees)}, ",
+            "multigrid": f"{len(self.grids)} grids, ",
+        }
+        return f"{self.kind} ({detail.get(self.kind, '')}{self.dtype})"
+
+
+def choose_plan(requested: str, model: Model, grid: Grid, layout: Layout) -> Plan:
+    """The plan for the setting `preconditioner`."""
+    if requested == "fft":
+        return Plan("fft", model, _precision("fft", model, grid))
+    if requested == "multigrid":
+        return _multigrid(model, grid)
+    polynomial = _polynomial(model, grid)
+    if requested == "polynomial":
+        return polynomial
+    multigrid = _multigrid(model, grid)
+    if needed_degree(model, grid) > HIGHEST_DEGREE:
+        return multigrid
+    return min(polynomial, multigrid, key=lambda plan: _cost(plan, layout))
+
+
+def _polynomial(model: Model, grid: Grid) -> Plan:
+    degree = min(needed_degree(model, grid), HIGHEST_DEGREE)
+    return Plan("polynomial", model, _precision("polynomial", model, grid), (grid,), (degree,))
+
+
+def _multigrid(model: Model, grid: Grid) -> Plan:
+    grids = [grid]
+    while len(grids) == 1 or needed_degree(model, grids[-1]) > COARSEST_DEGREE:
+        coarser = _coarser(grids[-1])
+        if coarser.cells == 1:
+            break
+        grids.append(coarser)
+    if len(grids) == 1:
+        return _polynomial(model, grid)
+    last = min(needed_degree(model, grids[-1]), COARSEST_DEGREE) + 2
+    degrees = (SMOOTHING_DEGREE,) * (len(grids) - 1) + (last,)
+    return Plan("multigrid", model, _precision("multigrid", model, grid), tuple(grids), degrees)
+
+
+def _coarser(grid: Grid) -> Grid:
+    """Cells COARSENING times the finer spacing, so that oblong cells become square."""
+    spacing = COARSENING / math.sqrt(max(grid.inverse_squares))
+
+    def coarse_cells(cells: int, length: float) -> int:
+        fewer = math.ceil(length / spacing - 1e-9)
+        # COARSE_MARGIN is deep enough only for ratios of 1, or of 2 and more.
+        return fewer if 2 * fewer <= cells else cells
+
+    x, y = map(coarse_cells, grid.shape, grid.length)
+    return Grid((x, y), grid.length)
+
+
+def _precision(kind: str, model: Model, grid: Grid) -> np.dtype:
+    return np.dtype(np.float32 if model.condition(grid) < SINGLE_CONDITION[kind] else np.float64)
+
+
+def _cost(plan: Plan, layout: Layout) -> float:
+    """One application on the largest block, with the ghost cells that it computes again."""
+    cost = 0.0
+    for level, (grid, degree) in enumerate(zip(plan.grids, plan.degrees, strict=True)):
+        blocks, depth = layout.coarsened(grid.shape), plan.halo_depth(level)
+        cells = (max(blocks.widths(0)) + depth) * (max(blocks.widths(1)) + depth)
+        stages = degree + (TRANSFER_COST if level + 1 < len(plan.grids) else 0)
+        cost += cells * stages * plan.dtype.itemsize / 4 + EXCHANGE_COST
+    return cost

@@ -1,0 +1,46 @@
+"""Steps of one size."""
+
+from typing import Any
+
+from parss.config import Settings
+from parss.errors import RunError
+from parss.solver.descent import SolveError
+from parss.solver.equation import Model
+from parss.stepping.integrator import Integrator
+from parss.stepping.schemes import Recipe, convex_step, implicit_step
+
+
+class FixedSteps:
+    def __init__(self, integrator: Integrator, settings: Settings) -> None:
+        self._integrator, self._settings = integrator, settings
+
+    def next_model(self) -> Model:
+        """The L that the next step will precondition with."""
+        return self._recipe().equation.model
+
+    def advance(self) -> None:
+        integrator, settings = self._integrator, self._settings
+        recipe, step = self._recipe(), integrator.progress.step + 1
+        try:
+            solution = integrator.attempt(
+                recipe, recipe.equation.model, settings.tol, settings.max_iterations
+            )
+        except SolveError as error:
+            raise RunError(
+                f"step {step} (t = {step * settings.dt:.6g}) failed: {error}. "
+                "Try a smaller dt, or adaptive steps"
+            ) from None
+        # A product, because a running sum of ten million steps would drift.
+        integrator.count_step(step * settings.dt, min(step, 2), solution.iterations)
+
+    def _recipe(self) -> Recipe:
+        settings, first = self._settings, self._integrator.progress.step == 0
+        if settings.scheme == "convex":
+            return convex_step(settings.dt, first, settings.epsilon, settings.stabilizer)
+        return implicit_step(settings.dt, (settings.dt,), 1 if first else 2, settings.epsilon)
+
+    def state(self) -> dict[str, Any]:
+        return {}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        """The step's size is a setting, so there is nothing to restore."""

@@ -1,0 +1,32 @@
+"""How fast ripples can grow on a film that is still nearly flat."""
+
+import numpy as np
+
+from parss.grid import Grid
+
+
+class Growth:
+    """An implicit step much longer than a ripple's e-folding time damps it instead.
+
+    Error control cannot see that while the ripple is tiny, so its rate must bound the step.
+    """
+
+    def __init__(self, grid: Grid, epsilon: float) -> None:
+        # The longest waves one by one, and a sample of the rest.
+        x, y = (
+            np.sin(np.pi / cells * np.unique(np.append(0, _sample(cells // 2)))) ** 2
+            for cells in grid.shape
+        )
+        x, y = x[:, None], y[None, :]
+        weight_x, weight_y = (4 * weight for weight in grid.inverse_squares)
+        self._skew = (weight_x * x * (1 - y) + weight_y * y * (1 - x)).ravel()[1:]
+        self._bending = (epsilon * (weight_x * x + weight_y * y)).ravel()[1:] ** 2
+
+    def rate(self, mean_square_slope: float) -> float:
+        """The largest rate, with the film's slopes taken as an even stiffening; 0 if none grows."""
+        drive = 1 - 2 * mean_square_slope
+        return max(0.0, float((drive * self._skew - self._bending).max())) if drive > 0 else 0.0
+
+
+def _sample(highest: int) -> np.ndarray:
+    return np.geomspace(1, highest, 64).round()

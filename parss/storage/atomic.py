@@ -1,0 +1,69 @@
+"""Files that appear under their final name only when they are whole."""
+
+import contextlib
+import ctypes
+import errno
+import os
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+
+from parss.errors import RunError
+
+PARTIAL = ".partial"
+
+
+def partial_path(path: Path) -> Path:
+    return path.with_name(f".{path.name}{PARTIAL}")
+
+
+@contextlib.contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Turn a failure of the file system into a message that names the file."""
+    try:
+        yield
+    except RunError:
+        raise
+    except (OSError, RuntimeError) as error:
+        number = getattr(error, "errno", None)
+        reason = os.strerror(number) if number else str(error).splitlines()[0]
+        raise RunError(
+            f"cannot write {path}: {reason}. All that was complete is kept: "
+            "mend the cause, then continue with --resume"
+        ) from None
+
+
+def publish(path: Path) -> None:
+    """Give a finished partial file its name, durably."""
+    sync(partial_path(path))
+    partial_path(path).replace(path)
+    with contextlib.suppress(OSError):  # Some file systems cannot sync a folder.
+        sync(path.parent)
+
+
+def sync(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def write_text(path: Path, text: str) -> None:
+    with writing(path):
+        partial_path(path).write_text(text, encoding="utf-8")
+        publish(path)
+
+
+def reserve(path: Path, size: int) -> None:
+    """Claim a file's disk space now: HDF5 and MPI-IO report a full disk badly, or not at all."""
+    with path.open("ab") as file:
+        # Not os.posix_fallocate, which writes to every block where the file system has no such call.
+        allocate = getattr(ctypes.CDLL(None, use_errno=True), "fallocate64", None)
+        if allocate and not allocate(file.fileno(), 0, ctypes.c_int64(0), ctypes.c_int64(size)):
+            return
+        number = ctypes.get_errno() if allocate else 0
+        if shutil.disk_usage(path).free < size:
+            number = errno.ENOSPC
+        if number in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise OSError(number, os.strerror(number))

@@ -1,0 +1,88 @@
+"""One job to a folder. A dead job's lock blocks nobody."""
+
+import contextlib
+import errno
+import fcntl
+import os
+import socket
+import threading
+import time
+from pathlib import Path
+
+import psutil
+
+from parss.errors import InputError
+
+LOCK_NAME = ".lock"
+HEARTBEAT = 5.0  # seconds
+SILENCE = 90.0  # seconds without a heartbeat, after which a job on another node counts as dead
+LINGER = 3.0  # seconds that a job which was just killed may take to let go
+
+
+class FolderLock:
+    """`flock` ends with its process, but some cluster file systems lack it or keep it to one node.
+
+    So the file also names its owner, who touches it as a heartbeat.
+    """
+
+    def __init__(self, folder: Path) -> None:
+        self._path = folder / LOCK_NAME
+        deadline = time.monotonic() + LINGER
+        while not self._take():
+            if time.monotonic() > deadline:
+                raise InputError(f"{folder} is in use by another job ({self._owner})")
+            time.sleep(0.05)
+        self._released = threading.Event()
+        threading.Thread(target=self._beat, daemon=True).start()
+
+    def release(self) -> None:
+        self._released.set()
+        with contextlib.suppress(OSError):
+            self._path.unlink()
+        os.close(self._descriptor)
+
+    def _take(self) -> bool:
+        descriptor = self._descriptor = os.open(self._path, os.O_RDWR | os.O_CREAT, 0o666)
+        self._owner = os.read(descriptor, 256).decode(errors="replace").strip()
+        held, has_flock = False, True
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            held, has_flock = error.errno in (errno.EAGAIN, errno.EACCES), False
+        if held or self._owner_lives(has_flock) or not self._is_current(descriptor):
+            os.close(descriptor)
+            return False
+        os.ftruncate(descriptor, 0)
+        os.pwrite(descriptor, f"process {os.getpid()} on {socket.gethostname()}\n".encode(), 0)
+        os.fsync(descriptor)
+        return True
+
+    def _is_current(self, descriptor: int) -> bool:
+        """False if the owner removed the file between our opening and our locking it."""
+        return self._path.exists() and os.path.samestat(os.fstat(descriptor), self._path.stat())
+
+    def _owner_lives(self, has_flock: bool) -> bool:
+        words = self._owner.split()
+        if len(words) != 4 or not words[1].isdigit():
+            return False
+        if words[3] == socket.gethostname():
+            return not has_flock and psutil.pid_exists(int(words[1]))
+        last, deadline = self._last_beat(), time.monotonic() + SILENCE
+        while time.time() < last + SILENCE and time.monotonic() < deadline:
+            time.sleep(HEARTBEAT / 10)
+            if self._last_beat() != last:
+                return self._path.exists()
+        return False
+
+    def _last_beat(self) -> float:
+        try:
+            # Opening makes NFS fetch the time afresh.
+            with self._path.open("rb") as file:
+                return os.fstat(file.fileno()).st_mtime
+        except FileNotFoundError:
+            return 0.0
+
+    def _beat(self) -> None:
+        while not self._released.wait(HEARTBEAT):
+            with contextlib.suppress(OSError):
+                os.utime(self._path)

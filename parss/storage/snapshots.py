@@ -1,0 +1,46 @@
+"""Writing a snapshot: one self-describing HDF5 file."""
+
+import functools
+import importlib.metadata
+import platform
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from parss.config import Settings
+from parss.parallel.field import Domain
+from parss.storage.blocks import write_file
+from parss.storage.reader import FORMAT_VERSION, Snapshot
+from parss.version import __version__
+
+
+def write_snapshot(
+    path: Path, domain: Domain, heights: np.ndarray, settings: Settings, time: float, step: int
+) -> Snapshot:
+    """Collective."""
+    grid = domain.grid
+
+    def annotate(file: h5py.File) -> None:
+        for name, value in (settings.to_dict() | versions()).items():
+            # netCDF has no booleans, and its readers refuse HDF5's.
+            file.attrs[name] = int(value) if isinstance(value, bool) else value
+        file.attrs.update(time=time, step=step, format_version=FORMAT_VERSION)
+        for axis, name in enumerate("xy"):
+            file[name] = (np.arange(grid.shape[axis]) + 0.5) * grid.spacing[axis]
+            file[name].make_scale(name)
+            file["phi"].dims[axis].attach_scale(file[name])
+
+    write_file(path, domain, {"phi": heights}, annotate)
+    return Snapshot(path, time, step, grid.shape, grid.length)
+
+
+@functools.cache
+def versions() -> dict[str, str]:
+    libraries = ("numpy", "numba", "h5py", "mpi4py")
+    return {
+        "parss_version": __version__,
+        "python_version": platform.python_version(),
+        "hdf5_version": h5py.version.hdf5_version,
+        **{f"{name}_version": importlib.metadata.version(name) for name in libraries},
+    }
