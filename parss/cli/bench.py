@@ -1,0 +1,79 @@
+"""Time the solver phase by phase, alone or under any MPI launcher.
+
+Loading, set-up, warm-up, the timed steps and one snapshot are timed apart. The snapshot goes to a
+temporary folder inside --output (by default the current folder), which is then removed.
+"""
+
+import argparse
+import logging
+from collections.abc import Callable
+from typing import Any
+
+from parss import values
+from parss.cli.settings_flags import add_settings_flags, settings_from_flags
+from parss.config import Settings
+from parss.errors import FINISHED
+
+log = logging.getLogger(__name__)
+
+STEPS, WARM_UP = 100, 10
+# Accepted, so that a run's own flags and config file can be timed as they stand.
+_UNUSED = ("t_end", "snapshots", "series_every", "resume", "checkpoint_every", "max_walltime")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_step_counts(parser)
+    parser.add_argument(
+        "--weak", action="store_true", help="--n and --length are one rank's: the grid grows"
+    )
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    add_settings_flags(parser)
+
+
+def add_step_counts(parser: argparse.ArgumentParser) -> None:
+    for flag, lowest, default, meaning in (
+        ("--steps", 1, STEPS, "steps to time"),
+        ("--warm-up", 0, WARM_UP, "steps to take before them"),
+    ):
+        parser.add_argument(
+            flag,
+            type=flag_type(values.integer(lowest)),
+            default=default,
+            metavar="COUNT",
+            help=f"{meaning} [{default}]",
+        )
+
+
+def flag_type(parse: values.Parser) -> Callable[[str], Any]:
+    """A parser of values as argparse wants it, so that its message reaches the user."""
+
+    def convert(text: str) -> Any:
+        try:
+            return parse(text)
+        except ValueError as error:
+            raise argparse.ArgumentTypeError(f"{error}, not {text!r}") from None
+
+    return convert
+
+
+def settings_to_time(arguments: argparse.Namespace) -> Settings:
+    given = settings_from_flags(arguments)
+    settings = Settings(**given)
+    unused = [name for name in _UNUSED if getattr(settings, name) != getattr(Settings(), name)]
+    if unused:
+        log.warning(f"a timing takes --steps steps, and ignores {', '.join(unused)}")
+    return settings.replace(**{name: getattr(Settings, name) for name in _UNUSED})
+
+
+def main(arguments: argparse.Namespace) -> int:
+    settings = settings_to_time(arguments)
+
+    from parss.parallel.world import world
+    from parss.studies.bench import bench
+
+    if arguments.json and world().rank == 0:
+        logging.getLogger("parss").setLevel(logging.WARNING)  # Notes go to standard output.
+    result = bench(settings, steps=arguments.steps, warm_up=arguments.warm_up, weak=arguments.weak)
+    if world().rank == 0:
+        print(result.to_json() if arguments.json else result, flush=True)
+    return FINISHED

@@ -1,0 +1,1 @@
+"""Experiments that drive the solver: the paper's, benchmarks and scaling."""

@@ -1,0 +1,160 @@
+"""Timing the solver: where the time goes, what is sent, and how much memory it takes."""
+
+import contextlib
+import dataclasses
+import math
+import os
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+import psutil
+
+from parss.config import BUILT_IN_SURFACES, Settings
+from parss.errors import InputError
+from parss.grid import Grid, Layout
+from parss.initial import resolve_grid
+from parss.kernels.catalogue import compile_kernels
+from parss.parallel.world import World, world
+from parss.simulation import Simulation, plan_domain
+from parss.solver.plan import Plan, choose_plan
+from parss.stepping.schemes import convex_step, implicit_step
+from parss.storage.snapshots import write_snapshot
+from parss.studies.bench_machine import is_oversubscribed, peak_resident_bytes, processor_name
+from parss.studies.bench_result import PHASES, Benchmark
+from parss.version import __version__
+
+Value = TypeVar("Value")
+
+
+def grown(settings: Settings, ranks: int) -> Settings:
+    """Weak scaling: one block of `n` cells on `length` a rank, tiled as squarely as can be."""
+    if settings.initial not in BUILT_IN_SURFACES:
+        raise InputError(f"weak scaling cannot grow a surface from a file: {settings.initial}")
+    along_y = max(y for y in range(1, math.isqrt(ranks) + 1) if ranks % y == 0)
+    x, y = settings.ranks or (ranks // along_y, along_y)
+    return settings.replace(
+        n=(settings.n[0] * x, settings.n[1] * y),
+        length=(settings.length[0] * x, settings.length[1] * y),
+        ranks=(x, y),
+    )
+
+
+def fixed_step_plan(settings: Settings, layout: Layout, *, first: bool = False) -> Plan:
+    """The preconditioner of the first step of size `dt`, or of all later ones."""
+    dt, epsilon = settings.dt, settings.epsilon
+    if settings.scheme == "convex":
+        recipe = convex_step(dt, first, epsilon, settings.stabilizer)
+    else:
+        recipe = implicit_step(dt, (dt,), 1 if first else 2, epsilon)
+    grid = Grid(settings.n, settings.length)
+    return choose_plan(settings.preconditioner, recipe.equation.model, grid, layout)
+
+
+def bench(settings: Settings, *, steps: int, warm_up: int, weak: bool = False) -> Benchmark:
+    """Take `warm_up` steps, time `steps` more, then time one snapshot. Collective."""
+    ranks, process = world(), psutil.Process()
+    settings = grown(settings, ranks.size) if weak else settings
+    with _scratch_folder(ranks, settings.output) as folder:
+        _load_kernels(settings, ranks)
+        loading, interpreter = time.time() - process.create_time(), process.memory_info().rss
+        simulation, set_up = _timed(ranks, lambda: Simulation(settings))
+        with simulation:
+            _, warming = _timed(ranks, lambda: _take_steps(simulation, warm_up))
+            start_time = simulation.time
+            iterations, stepping = _timed(ranks, lambda: _take_steps(simulation, steps))
+            meters = ranks.gather(
+                dataclasses.replace(ranks.meter, seconds=ranks.meter.seconds.copy())
+            )
+            preconditioner = simulation.preconditioner
+            _, output = _timed(ranks, lambda: _write(simulation, folder / "phi.h5"))
+    return Benchmark(
+        parss_version=__version__,
+        processor=processor_name(),
+        ranks=ranks.size,
+        nodes=sum(ranks.gather(ranks.node.rank == 0)),
+        oversubscribed=is_oversubscribed(ranks),
+        process_grid=simulation._domain.layout.ranks,
+        n=simulation.settings.n,
+        length=simulation.settings.length,
+        settings=simulation.settings.to_dict(),
+        preconditioner=preconditioner,
+        warm_up=warm_up,
+        steps=steps,
+        iterations=iterations,
+        times=(start_time, simulation.time),
+        loading_seconds=max(ranks.gather(loading)),
+        set_up_seconds=set_up,
+        warm_up_seconds=warming,
+        seconds=stepping,
+        output_seconds=output,
+        phase_seconds={
+            phase: float(np.mean([meter.seconds[phase] for meter in meters])) for phase in PHASES
+        },
+        messages=sum(meter.messages for meter in meters),
+        bytes_sent=sum(meter.bytes_sent for meter in meters),
+        reductions=meters[0].reductions,
+        peak_bytes=sum(ranks.gather(peak_resident_bytes())),
+        interpreter_bytes=sum(ranks.gather(interpreter)),
+    )
+
+
+def _load_kernels(settings: Settings, ranks: World) -> None:
+    """Before any field exists, so that code is counted apart from data."""
+    settings, _ = resolve_grid(settings, ranks)
+    dtype = fixed_step_plan(settings, plan_domain(settings, ranks).layout).dtype
+    if ranks.node.rank == 0:
+        compile_kernels(dtype)
+    ranks.barrier()
+    compile_kernels(dtype)
+
+
+def _timed(ranks: World, work: Callable[[], Value]) -> tuple[Value, float]:
+    """The result, and the seconds of the slowest rank. The meter then covers this work alone."""
+    ranks.barrier()
+    began = time.perf_counter()
+    ranks.meter.reset()
+    result = work()
+    ranks.meter.lap("other")
+    return result, max(ranks.gather(time.perf_counter() - began))
+
+
+def _take_steps(simulation: Simulation, steps: int) -> int:
+    """The iterations that they took."""
+    progress = simulation._integrator.progress
+    before = progress.total_iterations
+    for _ in range(steps):
+        simulation.step()
+    return progress.total_iterations - before
+
+
+def _write(simulation: Simulation, path: Path) -> None:
+    now, heights = simulation.time, simulation._heights(simulation.time)
+    write_snapshot(path, simulation._domain, heights, simulation.settings, now, simulation.steps)
+
+
+@contextlib.contextmanager
+def _scratch_folder(ranks: World, output: str | None) -> Iterator[Path]:
+    """By default where runs go: the system's temporary folder may be memory, or one node's own."""
+    parent = Path(output or ("." if os.access(".", os.W_OK) else tempfile.gettempdir()))
+
+    with contextlib.ExitStack() as cleanup:
+
+        def make() -> str:
+            try:
+                parent.mkdir(parents=True, exist_ok=True)
+                folder = tempfile.TemporaryDirectory(prefix="parss-bench-", dir=parent)
+            except FileExistsError:
+                raise InputError(f"output {parent} is a file, not a folder") from None
+            except OSError as error:
+                raise InputError(f"cannot write to {parent}: {error.strerror}") from None
+            return cleanup.enter_context(folder)
+
+        path = Path(ranks.on_first(make))
+        with ranks.together():
+            if not path.is_dir():
+                raise InputError(f"rank {ranks.rank} cannot see {parent}: choose a shared output")
+        yield path
