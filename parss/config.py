@@ -46,7 +46,7 @@ class Declaration:
     fixed: bool  # whether a resumed run must keep it
 
 
-def _setting(
+def setting(
     default: Any,
     parse: Callable[[Any], Any],
     metavar: str,
@@ -63,105 +63,105 @@ def _setting(
 class Settings:
     """The settings of a run. Each takes a Python value, or the text that its flag takes."""
 
-    n: Any = _setting(
+    n: Any = setting(
         None,
         values.pair(values.integer(2)),
         "N|NXxNY",
         "cells; a file given as `initial` is resampled to it",
         unset="512, or the file's",
     )
-    length: Any = _setting(
+    length: Any = setting(
         None,
         values.pair(values.positive),
         "L|LXxLY",
         "sides of the periodic domain",
         unset="12.8, or the file's",
     )
-    epsilon: float = _setting(0.03, values.positive, "EPS", "ε, the width of a ridge")
-    dt: float = _setting(0.001, values.positive, "DT", "the step; the first one, if adaptive")
-    t_end: float = _setting(
+    epsilon: float = setting(0.03, values.positive, "EPS", "ε, the width of a ridge")
+    dt: float = setting(0.001, values.positive, "DT", "the step; the first one, if adaptive")
+    t_end: float = setting(
         1.0,
         values.not_negative,
         "T",
         "end time; fixed steps end on the first step at or past it",
         fixed=False,
     )
-    scheme: Any = _setting(
+    scheme: Any = setting(
         None,
         values.choice("convex", "implicit"),
         "NAME",
         "`convex` (the paper's) or `implicit`",
         unset="convex; implicit if adaptive",
     )
-    stabilizer: float = _setting(
+    stabilizer: float = setting(
         0.0625, values.not_negative, "A", "A of the `convex` scheme, stable from 1/16 up"
     )
-    adaptive: bool = _setting(False, values.switch, "", "error-controlled `implicit` steps")
-    rtol: float = _setting(
+    adaptive: bool = setting(False, values.switch, "", "error-controlled `implicit` steps")
+    rtol: float = setting(
         1e-6, values.fraction, "RTOL", "local error of an adaptive step, relative to the roughness"
     )
-    max_order: int = _setting(
+    max_order: int = setting(
         4, values.integer(1, HIGHEST_ORDER), "Q", "highest BDF order of adaptive steps"
     )
-    solver: str = _setting(
+    solver: str = setting(
         "pncg",
         values.choice("pncg", "psd", "pncg1", "pncg2"),
         "NAME",
         "`pncg`, or the paper's `psd`, `pncg1`, `pncg2`",
         fixed=False,
     )
-    tol: float = _setting(
+    tol: float = setting(
         1e-9,
         values.fraction,
         "TOL",
         "residual of a fixed step, relative to the roughness",
         fixed=False,
     )
-    max_iterations: int = _setting(
+    max_iterations: int = setting(
         1000, values.integer(1), "COUNT", "iterations after which a solve has failed", fixed=False
     )
-    preconditioner: str = _setting(
+    preconditioner: str = setting(
         "auto",
         values.choice("auto", "fft", "polynomial", "multigrid"),
         "NAME",
         "`auto`, `fft`, `polynomial` or `multigrid`",
         fixed=False,
     )
-    initial: str = _setting(
+    initial: str = setting(
         "random", values.text, "NAME|FILE", "`random`, `smooth`, `li-liu`, or a height map's file"
     )
-    seed: int = _setting(0, values.integer(0, 2**63 - 1), "SEED", "seed of the noise")
-    amplitude: float = _setting(0.05, values.not_negative, "A", "noise is uniform in ±amplitude")
-    dataset: str | None = _setting(
+    seed: int = setting(0, values.integer(0, 2**63 - 1), "SEED", "seed of the noise")
+    amplitude: float = setting(0.05, values.not_negative, "A", "noise is uniform in ±amplitude")
+    dataset: str | None = setting(
         None,
         values.text,
         "NAME",
         "the array or channel to read from the file",
         unset="the only one",
     )
-    decimal: str | None = _setting(
+    decimal: str | None = setting(
         None,
         values.choice("point", "comma"),
         "MARK",
         "decimal mark of a text file: `point` or `comma`",
         unset="detected",
     )
-    height_scale: float = _setting(1.0, values.positive, "FACTOR", "multiplies the file's heights")
-    length_scale: float | None = _setting(
+    height_scale: float = setting(1.0, values.positive, "FACTOR", "multiplies the file's heights")
+    length_scale: float | None = setting(
         None, values.positive, "FACTOR", "sets `length` to the file's extent times this"
     )
-    ranks: Any = _setting(
+    ranks: Any = setting(
         None, values.pair(values.integer(1), square=False), "PXxPY", "process grid",
         unset="chosen", fixed=False,
     )  # fmt: skip
-    snapshots: Any = _setting(
+    snapshots: Any = setting(
         "log:2",
         values.schedule,
         "TIMES",
         "`10,100,500`, `every:5`, `log:4` (a decade) or `none`; first and last state always",
         fixed=False,
     )
-    series_every: int | None = _setting(
+    series_every: int | None = setting(
         None,
         values.integer(1),
         "STEPS",
@@ -169,7 +169,7 @@ class Settings:
         unset="log-spaced",
         fixed=False,
     )
-    output: Any = _setting(
+    output: Any = setting(
         None,
         values.text,
         "FOLDER",
@@ -177,17 +177,17 @@ class Settings:
         unset="a new folder under runs/",
         fixed=False,
     )
-    resume: bool = _setting(
+    resume: bool = setting(
         False, values.switch, "", "continue the run in `output`, or start it", fixed=False
     )
-    checkpoint_every: Any = _setting(
+    checkpoint_every: Any = setting(
         "10m",
         values.duration,
         "TIME",
         "wall time between checkpoints: `90s`, `10m`, `12:00:00`",
         fixed=False,
     )
-    max_walltime: Any = _setting(
+    max_walltime: Any = setting(
         None,
         values.duration,
         "TIME",

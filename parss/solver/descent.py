@@ -31,6 +31,13 @@ class SolveError(RunError):
 
 
 @dataclass(frozen=True)
+class Goal:
+    tolerance: float  # on RMS(r), relative to the roughness
+    max_iterations: int
+    guess_may_do: bool = True  # not where the distance from the guess estimates the step's error
+
+
+@dataclass(frozen=True)
 class Solution:
     mean: float  # of the stored field: round-off, which the next step takes out
     roughness: float
@@ -62,10 +69,9 @@ class Descent:
         preconditioner: Preconditioner,
         *,
         size: float,
-        tolerance: float,
-        max_iterations: int,
+        goal: Goal,
     ) -> Solution:
-        """Iterate until RMS(r) ≤ tolerance × roughness. `size` is the last state's roughness."""
+        """Iterate to the goal, or to round-off. `size` is the last state's roughness."""
         world, grid = self._domain.world, self._domain.grid
         meter, cells = world.meter, grid.cells
         r = preconditioner.residual
@@ -89,15 +95,18 @@ class Descent:
             scaled_norm = math.sqrt(max(sum_rr / cells - (sum_r / cells) ** 2, 0))
             norm = equation.a * scaled_norm / scale
             residuals.append(norm / (roughness or 1))
-            # Round-off is noise, and may hide a smooth error in a guess that nothing has improved.
-            at_floor = len(residuals) > 1 and norm <= floor * max(roughness, size)
-            if norm <= max(tolerance * roughness, NEGLIGIBLE) or at_floor:
+            if len(residuals) > 1:
+                # Round-off is noise, which could hide a smooth error in an untouched guess.
+                enough = max(goal.tolerance * roughness, floor * max(roughness, size))
+            else:
+                enough = goal.tolerance * roughness if goal.guess_may_do else 0
+            if norm <= max(enough, NEGLIGIBLE):
                 return Solution(mean, roughness, residuals)
-            if len(residuals) > max_iterations:
+            if len(residuals) > goal.max_iterations:
                 raise SolveError(
-                    f"the solve did not converge in {max_iterations} iterations (residual "
-                    f"{residuals[-1]:.2e} of the roughness, wanted {tolerance:.2e})",
-                    max_iterations,
+                    f"the solve did not converge in {goal.max_iterations} iterations (residual "
+                    f"{residuals[-1]:.2e} of the roughness, wanted {goal.tolerance:.2e})",
+                    goal.max_iterations,
                 )
 
             gain = power_of_two(1 / scaled_norm)

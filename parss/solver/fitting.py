@@ -67,7 +67,6 @@ def fit_levels(model: Model, grids: Sequence[Grid], degrees: Sequence[int]) -> l
         b_ub=np.concatenate([ones[:, 0], -ones[:, 0], np.zeros(len(values))]),
         bounds=(None, None),
     )
-    fit_levels.error = result.x[-1]
     parts = np.split(result.x[:-1], np.cumsum(np.add(degrees, 1))[:-1])
     return [_lifted(part * unit, 0.01 * unit) for part, unit in zip(parts, units, strict=True)]
 

@@ -11,9 +11,9 @@ from parss.solver.equation import Model
 from parss.solver.fitting import HIGHEST_DEGREE, needed_degree
 from parss.solver.transfer import COARSE_MARGIN, restriction_depth
 
-COARSENING = 3
-SMOOTHING_DEGREE = 8  # on each grid but the coarsest
-COARSEST_DEGREE = 14  # a grid that needs more than this gets a coarser one
+COARSENING = 4
+SMOOTHING_DEGREE = 5  # on each grid but the coarsest
+COARSEST_DEGREE = 24  # a grid that needs more than this gets a coarser one
 
 # float32 rounds g by 6e-8 and L magnifies that; one long series also cancels down to 1/condition.
 SINGLE_CONDITION = {"polynomial": 1e5, "multigrid": 3e7, "fft": 3e7}

@@ -6,7 +6,7 @@ from typing import Any
 
 from parss.config import Settings
 from parss.errors import RunError
-from parss.solver.descent import SolveError
+from parss.solver.descent import Goal, SolveError
 from parss.solver.equation import Model
 from parss.stepping.energy import Measures, measure
 from parss.stepping.growth import Growth
@@ -18,7 +18,7 @@ from parss.stepping.weights import miss, node_times
 LARGEST_RATIO = (0.0, 2.0, 2.0, 1.5, 1.25, 1.12)
 SAFETY = 0.8
 PEAK_ALLOWANCE = 30  # the error in any one cell may be this many times rtol
-SOLVER_SHARE = 0.3  # of the allowed error, left to the solver's residual
+LOOSEST_SOLVE = 30  # the solver's tolerance, over rtol, for the longest steps
 ITERATION_LIMIT = 250  # beyond this a smaller step is the cheaper way on
 GROWTH_PER_STEP = 0.25  # e-foldings of the fastest ripple on a nearly flat film
 DECAYED = 1e-6  # of the first roughness: below this, a film that cannot regrow counts as flat
@@ -87,12 +87,14 @@ class AdaptiveSteps:
     def _try_step(self, before: Measures) -> int:
         """Take the planned step and plan the next, or raise Rejection with nothing changed."""
         control, settings, history = self._control, self._settings, self._history
-        tolerance = SOLVER_SHARE * settings.rtol * control.spread
-        limit = min(settings.max_iterations, ITERATION_LIMIT)
+        # A residual overstates the error that it leaves, the more so the stiffer the step is.
+        stiffness = math.sqrt(1 + control.step / (4 * settings.epsilon**2))
+        tolerance = settings.rtol * control.spread * min(stiffness, LOOSEST_SOLVE)
+        goal = Goal(tolerance, min(settings.max_iterations, ITERATION_LIMIT), guess_may_do=False)
         try:
-            solution = self._integrator.attempt(self._recipe(), self.next_model(), tolerance, limit)
-        except SolveError as error:
-            raise Rejection(str(error), 0.25, error.iterations) from None
+            solution = self._integrator.attempt(self._recipe(), self.next_model(), goal)
+        except SolveError as failure:
+            raise Rejection(str(failure), 0.25, failure.iterations) from None
 
         errors, spread = self._errors(max(solution.roughness, before.roughness))
         error = errors[control.order]
@@ -104,7 +106,8 @@ class AdaptiveSteps:
         after = measure(history.levels[0], settings.epsilon)
         if not after.excess_energy <= before.excess_energy + before.energy_round_off:
             history.undo()
-            control.order, control.steps_at_order = 1, 0
+            # Backward Euler, descending from the last state, can only lower the energy.
+            control.order, control.steps_at_order, self._integrator.predictor.degree = 1, 0, 0
             raise Rejection("the energy rises", 0.5, solution.iterations)
         control.measures, control.spread = after, spread
         self._plan(errors)
@@ -169,7 +172,7 @@ def _gain(error: float, order: int) -> float:
 
 
 def _error_constant(steps: tuple[float, ...], order: int) -> float:
-    """The local error of this order's formula, over the miss of the extrapolation of that degree."""
+    """This order's local error, over the miss of the extrapolation of that degree."""
     if len(steps) <= order:
         return 0.5
     elapsed = [-time for time in node_times(steps, order + 2)[1:]]

@@ -4,7 +4,7 @@ from typing import Any
 
 from parss.config import Settings
 from parss.errors import RunError
-from parss.solver.descent import SolveError
+from parss.solver.descent import Goal, SolveError
 from parss.solver.equation import Model
 from parss.stepping.integrator import Integrator
 from parss.stepping.schemes import Recipe, convex_step, implicit_step
@@ -13,6 +13,7 @@ from parss.stepping.schemes import Recipe, convex_step, implicit_step
 class FixedSteps:
     def __init__(self, integrator: Integrator, settings: Settings) -> None:
         self._integrator, self._settings = integrator, settings
+        self._goal = Goal(settings.tol, settings.max_iterations)
 
     def next_model(self) -> Model:
         """The L that the next step will precondition with."""
@@ -22,9 +23,7 @@ class FixedSteps:
         integrator, settings = self._integrator, self._settings
         recipe, step = self._recipe(), integrator.progress.step + 1
         try:
-            solution = integrator.attempt(
-                recipe, recipe.equation.model, settings.tol, settings.max_iterations
-            )
+            solution = integrator.attempt(recipe, recipe.equation.model, self._goal)
         except SolveError as error:
             raise RunError(
                 f"step {step} (t = {step * settings.dt:.6g}) failed: {error}. "

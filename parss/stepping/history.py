@@ -6,7 +6,7 @@ oldest float64 level, which that step then overwrites: so between steps it is st
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -145,5 +145,5 @@ class History:
 
     def restore(self, ledger: dict[str, Any]) -> None:
         """Take a checkpoint's ledger. Its arrays then go into `fields()`."""
-        values = {name: tuple(v) if isinstance(v, list) else v for name, v in ledger.items()}
-        self.ledger = replace(Ledger(), **values)
+        lists = {name: tuple(ledger[name]) for name in ("steps", "means", "scales")}
+        self.ledger = Ledger(**ledger | lists)

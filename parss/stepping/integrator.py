@@ -10,7 +10,7 @@ from parss.kernels.padding import scratch_rows
 from parss.kernels.residual import GHOSTS
 from parss.kernels.step_start import START_ROWS, start_step
 from parss.parallel.field import Domain, Field
-from parss.solver.descent import Descent, Solution
+from parss.solver.descent import Descent, Goal, Solution
 from parss.solver.equation import Model
 from parss.solver.preconditioners import Preconditioners
 from parss.solver.workspace import Workspace
@@ -40,14 +40,14 @@ class Integrator:
         workspace = Workspace()
         self.preconditioners = Preconditioners(domain, workspace, settings.preconditioner)
         self._descent = Descent(domain, workspace, settings.solver)
-        self._predictor = Predictor(self.history)
+        self.predictor = Predictor(self.history)
         self._scratch = scratch_rows(START_ROWS, domain.block_shape[1], GHOSTS, np.float64)
 
-    def attempt(self, recipe: Recipe, model: Model, tolerance: float, limit: int) -> Solution:
+    def attempt(self, recipe: Recipe, model: Model, goal: Goal) -> Solution:
         """Solve for the next state and put it in the history, whose `undo` takes it out again."""
         history, step = self.history, recipe.equation.s
         now, before, phi = history.levels
-        degree = min(self._predictor.degree, len(history.ledger.steps))
+        degree = min(self.predictor.degree, self.predictor.highest_degree, len(history.ledger.steps))
         bends = max(1, degree - 1, len(recipe.source) - 2)
         operands = (
             now.cells,
@@ -72,12 +72,11 @@ class Integrator:
             start,
             self.preconditioners.for_model(model),
             size=history.ledger.roughness,
-            tolerance=tolerance,
-            max_iterations=limit,
+            goal=goal,
         )
         self.residuals = solution.residuals
         if self.progress.step % REVIEW_EVERY == 0:
-            self._predictor.review(model)
+            self.predictor.review(model)
         history.accept(step, solution.mean, solution.roughness)
         return solution
 
@@ -92,10 +91,10 @@ class Integrator:
         return {
             "progress": dataclasses.asdict(self.progress),
             "ledger": dataclasses.asdict(self.history.ledger),
-            "predictor_degree": self._predictor.degree,
+            "predictor_degree": self.predictor.degree,
         }
 
     def restore(self, state: dict[str, Any]) -> None:
         self.progress = Progress(**state["progress"])
         self.history.restore(state["ledger"])
-        self._predictor.degree = state["predictor_degree"]
+        self.predictor.degree = state["predictor_degree"]

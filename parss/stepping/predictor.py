@@ -22,6 +22,7 @@ SAMPLED_ROWS = 16  # of the whole grid, so that the layout does not sway the cho
 class Predictor:
     def __init__(self, history: History) -> None:
         self.degree = 1
+        self.highest_degree = BENDS  # the paper's experiments lower it; 0 is the last state
         self._history = history
         self._scratch = scratch_rows(BENDS, history.domain.block_shape[1], GHOSTS, np.float64)
 
