@@ -2,13 +2,13 @@
 
 import csv
 import re
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 _NUMBER_LIKE = re.compile(
-    r"[+-]?[.,]?\d[\d.,'’]*([eEdD][+-]?\d+)?|[+-]?(nan|inf|infinity)|n/?a",  # noqa: RUF001
+    r"[+-]?[.,]?\d[\d.,'’]*([eEdD][+-]?\d+)?|[+-]?(nan|inf|infinity)|n/?a|none|null",  # noqa: RUF001
     re.IGNORECASE,
 )
+_FRACTION = re.compile(r"\d+([eEdD][+-]?\d+)?")
 _DATE = re.compile(r"\d\d?\.\d\d?\.\d{2,4}")
 _SPACED_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(\s\d{3})+([.,]\d*)?")
 _THOUSANDS_OR_DECIMAL = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
@@ -32,6 +32,7 @@ def is_numeric_line(line: str) -> bool:
 
 def split(line: str, delimiter: str | None) -> list[str]:
     """The fields of a line, less the empty ones at its end. None stands for white space."""
+    line = line.rstrip().rstrip(";")  # as MATLAB ends a row
     if delimiter is None:
         return line.replace('"', " ").split()
     if '"' in line:
@@ -80,20 +81,27 @@ def may_hold_thousands(field: str, delimiter: str | None) -> bool:
     return bool(_THOUSANDS_OR_DECIMAL.fullmatch(field)) and ("," in field or delimiter == ";")
 
 
-def may_be_split_decimals(rows: Iterable[list[str]]) -> bool:
-    """Whether comma-separated whole numbers look like the halves of 0,25,-1,05."""
-    suspicious, all_below_one = False, True
-    for fields in rows:
+def may_be_split_decimals(lines: list[str]) -> bool:
+    """Whether comma-separated whole numbers look like the halves of decimals."""
+    if any("." in line for line in lines):
+        return False
+    # As in 1,5, 2, 3,25: only the commas that part the columns have a space after them.
+    spaced = all(
+        re.search(r",\s+\S", line) and not re.search(r",[^\s,]+,\S|,-", line) for line in lines
+    )
+    if spaced and any(re.search(r"\d,\d", line) for line in lines):
+        return True
+    # As in 0,25,-1,05: every second number could be a fraction, and something says that it is.
+    suspicious = False
+    for line in lines:
+        fields = split(line, ",")
         wholes, fractions = fields[::2], fields[1::2]
-        if len(fields) % 2 or any("." in field or "," in field for field in wholes):
-            return False
-        if not all(re.fullmatch(r"\d+([eEdD][+-]?\d+)?", field) for field in fractions):
+        if len(fields) % 2 or not all(map(_FRACTION.fullmatch, fractions)):
             return False
         suspicious |= any(field.startswith("-") for field in wholes)
-        suspicious |= any(re.match(r"0\d|\d+[eEdD]", field) for field in fractions)
-        all_below_one &= set(wholes) == {"0"}
-        suspicious |= all(len(field) == 1 for field in wholes) and min(map(len, fractions)) > 2
-    return suspicious or (all_below_one and any(field != "0" for field in fractions))
+        suspicious |= any(re.match(r"0\d", field) for field in fractions)
+        suspicious |= max(map(len, wholes)) == 1 < min(map(len, fractions))
+    return suspicious
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from parss.errors import InputError
 from parss.storage.height_maps.height_map import (
     BINARY_LIMIT,
     IMAGE_AXES,
@@ -39,6 +40,7 @@ def open_gwy(path: Path, wanted: str | None) -> HeightMap:
 
     require_small(path, "a .gwy file", BINARY_LIMIT)
     with reading(path, "Gwyddion"), path.open("rb") as file:
+        _require_complete(path)
         container = gwyfile.load(file)
         channels = _channels(container)
         title = choose(path, list(channels), wanted, "channel")
@@ -56,6 +58,14 @@ def open_gwy(path: Path, wanted: str | None) -> HeightMap:
             if masked
             else [],
         )
+
+
+def _require_complete(path: Path) -> None:
+    """gwyfile can loop for ever on a file that was cut short."""
+    with path.open("rb") as file:
+        name, _, rest = file.read(256).partition(b"\0")
+    if len(rest) < 4 or path.stat().st_size < len(name) + 5 + int.from_bytes(rest[:4], "little"):
+        raise InputError(f"{path} is truncated: it is shorter than its header says")
 
 
 def _channels(container: Mapping[str, Any]) -> dict[str, str]:

@@ -5,6 +5,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 
+from parss.errors import InputError
 from parss.storage.height_maps import matlab
 from parss.storage.height_maps.height_map import HeightMap, choose, reading, valid_extent
 from parss.storage.reader import open_snapshot
@@ -12,6 +13,8 @@ from parss.storage.reader import open_snapshot
 
 def open_hdf5(path: Path, wanted: str | None) -> HeightMap:
     with reading(path, "HDF5"), h5py.File(path, "r", locking=False) as file:
+        if {"format_version", "checksum"} <= set(file.attrs):
+            raise InputError(f"{path} is a checkpoint: use --resume, or start from a snapshot")
         is_snapshot = "phi" in file and {"format_version", "length", "step"} <= set(file.attrs)
         wanted = wanted.lstrip("/") if wanted else "phi" if is_snapshot else None
         name = choose(path, _matrices(file), wanted, "2D array of real numbers")

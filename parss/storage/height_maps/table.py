@@ -69,7 +69,7 @@ def _table(path: Path, lines: list[Line], comments: list[Line], decimal: str | N
     margin = min(next((i for i, field in enumerate(row) if field), 0) for row in sample_rows)
 
     titles = 0
-    while titles < len(lines) - 1 and _is_title(dialect.split(lines[titles][1], delimiter), width):
+    while titles < len(lines) - 1 and _is_title(lines[titles][1], delimiter, width):
         titles += 1
     body = lines[titles:]
     header = sorted(lines[:titles] + [line for line in comments if line[0] < body[0][0]])
@@ -80,23 +80,7 @@ def _table(path: Path, lines: list[Line], comments: list[Line], decimal: str | N
             fields = dialect.split(line, delimiter)
             yield number, fields if any(fields[:margin]) else fields[margin:]
 
-    if (
-        delimiter == ","
-        and decimal != "point"
-        and dialect.may_be_split_decimals(fields for _, fields in rows())
-    ):
-        raise InputError(
-            f"{path}, line {body[0][0]}: commas may be both delimiter and decimal mark; save it "
-            "with semicolons or tabs, or give --decimal point if these are whole numbers"
-        )
-    has_commas = any("," in line and (delimiter != "," or '"' in line) for _, line in body)
-    if decimal:
-        mark = dialect.MARKS[decimal]
-    else:
-        mark = _find_mark(path, rows(), delimiter) if has_commas or delimiter == ";" else "."
-    if delimiter == mark and not has_commas:
-        raise InputError(f"{path} has commas between its columns, so decimal cannot be comma")
-
+    mark = _choose_mark(path, body, delimiter, decimal)
     numbers = dialect.Numbers(mark, stated=decimal is not None)
     values = array("d")
     for number, fields in rows():
@@ -109,6 +93,10 @@ def _table(path: Path, lines: list[Line], comments: list[Line], decimal: str | N
             raise InputError(f"{path}, line {number}{problem}") from None
 
     notes = [f"skipped as its header: the text up to line {lines[titles - 1][0]}"] if titles else []
+    if mark == ",":
+        notes.append("its numbers have a decimal comma")
+    if delimiter in (",", ";") and body[0][1].rstrip().endswith(delimiter):
+        notes.append(f"ignored: the empty cells after column {width}")
     return Table(
         values=np.frombuffer(values).reshape(len(body), -1),
         line_numbers=[number for number, _ in body],
@@ -116,12 +104,13 @@ def _table(path: Path, lines: list[Line], comments: list[Line], decimal: str | N
         header=[line for _, line in header],
         first_row=next(rows())[1],
         first_column=[fields[0] for _, fields in islice(rows(), SAMPLE_LINES)],
-        notes=notes + (["its numbers have a decimal comma"] if mark == "," else []),
+        notes=notes,
     )
 
 
-def _is_title(fields: list[str], width: int) -> bool:
+def _is_title(line: str, delimiter: str | None, width: int) -> bool:
     """Whether a line above the numbers is header. A damaged first row must not pass for one."""
+    fields = dialect.split(line, delimiter)
     filled = [field for field in fields if field]
     numbers = sum(map(dialect.is_number_like, filled))
     if numbers == len(filled):
@@ -129,13 +118,11 @@ def _is_title(fields: list[str], width: int) -> bool:
     starts_with_word = filled[0][0].isalpha() and not dialect.is_number_like(filled[0])
     if len(fields) == width:
         # Column names hold no numbers, though "Width: 5 nm" may have as many words.
-        has_words = any(re.match(r"[^\d.#+-]", field) for field in filled)
-        return (numbers == 0 and has_words) or (starts_with_word and _has_label(filled, numbers))
-    return starts_with_word or 2 * numbers < len(filled) or (2 * numbers == len(filled) < width)
-
-
-def _has_label(fields: list[str], numbers: int) -> bool:
-    return 2 * numbers < len(fields) or any(field.endswith((":", "=")) for field in fields)
+        has_words = any(re.match(r"[^\d.#+-]|-+$", field) for field in filled)
+        has_label = any(field.endswith((":", "=")) for field in filled)
+        is_prose = 2 * numbers < len(filled) and len(set(filled)) == len(filled)
+        return (numbers == 0 and has_words) or (starts_with_word and (has_label or is_prose))
+    return starts_with_word or (2 * numbers < len(filled) and not dialect.is_numeric_line(line))
 
 
 def _refuse_second_table(path: Path, header: list[Line], later_comments: list[Line]) -> None:
@@ -147,10 +134,27 @@ def _refuse_second_table(path: Path, header: list[Line], later_comments: list[Li
             )
 
 
-def _find_mark(path: Path, rows: Iterator[tuple[int, list[str]]], delimiter: str | None) -> str:
+def _choose_mark(path: Path, body: list[Line], delimiter: str | None, decimal: str | None) -> str:
+    """The decimal mark: the one asked for, or the one that the numbers prove."""
+    # Between commas, a number can hold a comma only inside quotes.
+    has_commas = any("," in line and (delimiter != "," or '"' in line) for _, line in body)
+    if delimiter == "," and not has_commas:
+        if decimal == "comma":
+            raise InputError(f"{path} has commas between its columns, so decimal cannot be comma")
+        if decimal is None and dialect.may_be_split_decimals([line for _, line in body]):
+            raise InputError(
+                f"{path}, line {body[0][0]}: commas may be both delimiter and decimal mark; save "
+                "it with semicolons or tabs, or give --decimal point if these are whole numbers"
+            )
+    if decimal:
+        return dialect.MARKS[decimal]
+    return _find_mark(path, body, delimiter) if has_commas or delimiter == ";" else "."
+
+
+def _find_mark(path: Path, body: list[Line], delimiter: str | None) -> str:
     doubt = None
-    for number, fields in rows:
-        for field in fields:
+    for number, line in body:
+        for field in dialect.split(line, delimiter):
             if mark := dialect.decimal_mark(field):
                 return mark
             if doubt is None and dialect.may_hold_thousands(field, delimiter):
@@ -175,7 +179,7 @@ def _problem(
         try:
             numbers.parse(field)
         except ValueError as error:
-            is_note = field[0].isalpha() and column == margin + 1
+            is_note = column == margin + 1 and len(fields) != width - margin
             return f", column {column}: {field[:40]!r} {error}{hint * is_note}"
     return (
         f" has {len(fields)} values where other rows have {width - margin}: "

@@ -20,7 +20,10 @@ def coordinate_columns(table: Table) -> tuple[int, int] | None:
     line = re.sub(r"\[.*?\]|\(.*?\)", "", table.header[-1] if table.header else "").lower()
     names = re.findall(r'[^,;|\t"]+' if re.search("[,;|\t]", line) else r"\S+", line.lstrip("#% "))
     axes = [re.split(r"[\W_]", name.strip())[0] for name in names if name.strip()]
-    if axes.count("x") == axes.count("y") == 1 and len(axes) <= table.values.shape[1]:
+    width = table.values.shape[1]
+    # A column may have lost its name or its values, and the table is no matrix for that.
+    names_columns = len(axes) == width or (sorted(axes) == ["x", "y", "z"] and width <= 4)
+    if names_columns and axes.count("x") == axes.count("y") == 1:
         return axes.index("x"), axes.index("y")
     return None
 
