@@ -7,7 +7,7 @@ from fractions import Fraction
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogFormatterSciNotation, MaxNLocator
+from matplotlib.ticker import LogFormatterSciNotation, LogLocator, MaxNLocator, NullFormatter
 
 from parss.analysis.fits import PowerLaw
 from parss.analysis.names import run_names
@@ -57,7 +57,7 @@ def steps_figure(runs: Sequence[Run]) -> Figure:
     finish_axes(left, "time $t$", "step size")
     finish_axes(right, "time $t$", "iterations a step", log_y=False)
     right.set_ylim(0, max(right.get_ylim()[1], 1) + 0.5)
-    right.yaxis.set_major_locator(MaxNLocator(integer=True))
+    right.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=True))
     if 1 < len(runs) <= LONGEST_LEGEND:
         left.legend(loc="upper left")
     return figure
@@ -73,7 +73,8 @@ def draw_power_laws(
         words = [literal(curve.name)] if len(curves) > 1 else []
         if fit := curve.fit:
             ends = np.array([fit.start, fit.end])
-            (dashes,) = axes.plot(ends, fit(ends), "--|", color="black", linewidth=0.8, zorder=3)
+            colour = "black" if len(curves) == 1 else line.get_color()
+            (dashes,) = axes.plot(ends, fit(ends), "--|", color=colour, linewidth=0.8, zorder=3)
             formula = rf"{fit.prefactor:.3g}$\,t^{{{fit.exponent:.3f}}}$"
             if len(curves) == 1:
                 dashes.set_label(f"{formula},  {fit.start:.4g} ≤ $t$ ≤ {fit.end:.4g}")
@@ -99,6 +100,11 @@ def finish_axes(
     axes.set(xscale="log" if log_x else "linear", yscale="log" if log_y else "linear")
     if log_x:  # by default, the labels of a short axis run into each other
         axes.xaxis.set_minor_formatter(LogFormatterSciNotation(minor_thresholds=(0, 0)))
+    low, high = axes.get_ylim()
+    if log_y and 4 < high / low < 200 and low > 1e-3 and high < 1e4:  # 0.2, and not 2×10⁻¹
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axes.yaxis.set_major_formatter("{x:g}")
+        axes.yaxis.set_minor_formatter(NullFormatter())
 
 
 def _draw_guide(axes: Axes, curves: Sequence[Curve], exponent: Fraction) -> None:

@@ -126,8 +126,8 @@ def _group_by_seed(results: list[RunAnalysis], window: Window) -> list[list[RunA
 
 def _warn_about_window(result: RunAnalysis, asked: Window, used: tuple[float, float]) -> None:
     (start, end), saturation = used, result.saturation_time
-    if saturation is not None and asked.end is None and saturation <= end:
-        result.warn(f"saturates from t = {saturation:.4g}, so the fits stop there")
+    if saturation is not None and asked.end is None:
+        result.warn(f"saturates from t = {saturation:.4g}, so the fits stop at t = {end:.4g}")
     elif saturation is not None and saturation < end:
         result.warn(f"saturates from t = {saturation:.4g}: fits up to t = {end:.4g} are biased")
     if asked.end is not None and start < last_time(result.run) < asked.end * (1 - 1e-9):

@@ -13,14 +13,14 @@ from parss.storage.reader import Snapshot
 
 _LONGEST_TRUE_SHAPE = 4.0  # a thinner domain is stretched, or it would be a line
 # Inches around an image. An automatic layout would be slow, and would shake in a movie.
-_LEFT, _RIGHT, _BOTTOM, _TOP = 0.47, 0.6, 0.38, 0.3
+_LEFT, _RIGHT, _BOTTOM, _TOP = 0.53, 0.68, 0.42, 0.28
 
 
 @figure_style()
 def surface_figure(snapshots: Sequence[Snapshot]) -> Figure:
     """φ beside Δφ for each snapshot: one pair a row, or two if there are more than two."""
     aspect = _box_aspect(snapshots[0])
-    columns = 4 if len(snapshots) > 2 and aspect > 0.6 else 2
+    columns = 4 if len(snapshots) > 2 and aspect > 0.45 else 2
     rows = math.ceil(2 * len(snapshots) / columns)
     width = (2.4 if columns == 2 else 1.5) / max(1, math.sqrt(aspect))
     height = width * aspect

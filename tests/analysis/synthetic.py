@@ -5,8 +5,8 @@ import numpy as np
 
 from parss.config import Settings
 from parss.storage.reader import open_snapshot
-from parss.storage.series import COLUMNS
 
+COLUMNS = ("step", "time", "dt", "energy", "modified_energy", "roughness", "mean", "iterations")
 TIMES = np.geomspace(1e-3, 100, 101)
 
 

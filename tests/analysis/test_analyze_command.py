@@ -51,7 +51,7 @@ def test_saturation_ends_the_default_window_and_spoils_a_longer_one(tmp_path, an
     (run,) = analyze(tmp_path)["runs"]
     assert run["saturation_time"] == pytest.approx((one_pyramid / 0.4) ** 3, rel=0.13)
     assert run["fits"]["roughness"]["exponent"] == pytest.approx(1 / 3)
-    assert "fits stop there" in said(run)
+    assert "fits stop at t = 1.585" in said(run)
     assert "biased" in said(analyze(tmp_path, "--window", "1:100")["runs"][0])
     assert "saturates" not in said(analyze(tmp_path, "--window", ":1")["runs"][0])
 
