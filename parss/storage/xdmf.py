@@ -1,12 +1,28 @@
-"""snapshots.xdmf: the index through which ParaView opens the snapshots as a time series."""
+"""snapshots.xdmf: the index through which ParaView opens the snapshots as a time series.
 
+XDMF's regular meshes take an array's fastest axis for x, and in `phi[x, y]` that is y. So the mesh
+is given point by point, from one compressed file of positions that all the snapshots share.
+"""
+
+import io
+import zlib
 from collections.abc import Sequence
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
+import h5py
+import numpy as np
+
+from parss.storage.atomic import partial_path, publish, writing
 from parss.storage.reader import Snapshot
+
+POSITIONS = "xdmf_positions.hdf5"
+_TILE = 512
 
 
 def xdmf_text(snapshots: Sequence[Snapshot]) -> str:
+    """The text of the index. The file of positions that it names is written if it is missing."""
+    if snapshots:
+        _provide_positions(snapshots[0])
     root = Element("Xdmf", Version="2.0")
     series = SubElement(
         SubElement(root, "Domain"),
@@ -22,16 +38,38 @@ def xdmf_text(snapshots: Sequence[Snapshot]) -> str:
 
 
 def _add_grid(series: Element, snapshot: Snapshot) -> None:
-    (n_x, n_y), (length_x, length_y) = snapshot.shape, snapshot.length
-    h_x, h_y = length_x / n_x, length_y / n_y
+    shape = "{} {}".format(*snapshot.shape)
     grid = SubElement(series, "Grid", Name="surface", GridType="Uniform")
     SubElement(grid, "Time", Value=repr(snapshot.time))
-    SubElement(grid, "Topology", TopologyType="3DCoRectMesh", Dimensions=f"{n_x} {n_y} 1")
-    geometry = SubElement(grid, "Geometry", GeometryType="ORIGIN_DXDYDZ")
-    for values in (f"{h_x / 2!r} {h_y / 2!r} 0", f"{h_x!r} {h_y!r} 1"):
-        SubElement(geometry, "DataItem", Dimensions="3", Format="XML", Precision="8").text = values
+    SubElement(grid, "Topology", TopologyType="2DSMesh", Dimensions=shape)
+    geometry = SubElement(grid, "Geometry", GeometryType="X_Y")
     attribute = SubElement(grid, "Attribute", Name="phi", Center="Node")
-    item = SubElement(
-        attribute, "DataItem", Dimensions=f"{n_x} {n_y} 1", Format="HDF", Precision="8"
-    )
-    item.text = f"snapshots/{snapshot.path.name}:/phi"
+    for parent, source in (
+        (geometry, f"{POSITIONS}:/x"),
+        (geometry, f"{POSITIONS}:/y"),
+        (attribute, f"snapshots/{snapshot.path.name}:/phi"),
+    ):
+        SubElement(parent, "DataItem", Dimensions=shape, Format="HDF", Precision="8").text = source
+
+
+def _provide_positions(snapshot: Snapshot) -> None:
+    """Write x[i, j] and y[i, j] in the run's folder, unless they are there."""
+    path = snapshot.path.parent.parent / POSITIONS
+    if path.exists():
+        return
+    tile = tuple(min(cells, _TILE) for cells in snapshot.shape)
+    # Built in memory, where it is small, because HDF5 reports a full disk badly.
+    with h5py.File(image := io.BytesIO(), "w") as file:
+        for axis, name in enumerate("xy"):
+            dataset = file.create_dataset(name, snapshot.shape, "<f8", chunks=tile, compression=6)
+            spacing = snapshot.length[axis] / snapshot.shape[axis]
+            for start in range(0, snapshot.shape[axis], tile[axis]):
+                # All the tiles at this x, or this y, are alike, so one compression serves them.
+                centres = (start + np.indices(tile)[axis] + 0.5) * spacing
+                packed = zlib.compress(centres.astype("<f8").tobytes())
+                for across in range(0, snapshot.shape[1 - axis], tile[1 - axis]):
+                    corner = (start, across) if axis == 0 else (across, start)
+                    dataset.id.write_direct_chunk(corner, packed)
+    with writing(path):
+        partial_path(path).write_bytes(image.getvalue())
+        publish(path)
