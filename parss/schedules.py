@@ -3,6 +3,7 @@
 import bisect
 import math
 from collections.abc import Callable
+from fractions import Fraction
 
 ROUND_OFF = 1e-12
 
@@ -19,8 +20,8 @@ def parse_schedule(text: str, start: float) -> Schedule:
     """The schedule for a value of `snapshots`. Log-spaced times begin at `start`."""
     kind, _, amount = text.partition(":")
     if kind == "every":
-        interval = float(amount)
-        return lambda time: (math.floor(_past(time) / interval) + 1) * interval
+        interval = Fraction(amount)  # so that three times 0.1 is 0.3
+        return lambda time: float((Fraction(_past(time)) // interval + 1) * interval)
     if kind == "log":
         return log_spaced(int(amount), start)
     times = [*(map(float, text.split(",")) if text != "none" else ()), math.inf]

@@ -10,6 +10,7 @@ from typing import Any
 Parser = Callable[[Any], Any]
 
 _UNIT_SECONDS = {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86400}
+_LARGEST_INTEGER = 2**63 - 1  # that TOML and HDF5 can store
 
 
 def _number(value: Any, wanted: str, accept: Callable[[float], bool]) -> float:
@@ -19,7 +20,7 @@ def _number(value: Any, wanted: str, accept: Callable[[float], bool]) -> float:
         number = math.nan
     if not (math.isfinite(number) and accept(number)):
         raise ValueError(f"must be {wanted}")
-    return number
+    return number + 0.0  # −0 is 0
 
 
 def positive(value: Any) -> float:
@@ -34,13 +35,18 @@ def fraction(value: Any) -> float:
     return _number(value, "a number between 0 and 1", lambda number: 0 < number < 1)
 
 
-def integer(lowest: int, highest: float = math.inf) -> Parser:
-    span = f"from {lowest} to {highest}" if math.isfinite(highest) else f"of at least {lowest}"
-
+def integer(lowest: int, highest: int = _LARGEST_INTEGER) -> Parser:
     def parse(value: Any) -> int:
+        span = (
+            f"of at least {lowest}"
+            if highest == _LARGEST_INTEGER
+            else f"from {lowest} to {highest}"
+        )
         number = _number(value, f"a whole number {span}", float.is_integer)
         # Large seeds do not survive the trip through a float.
-        whole = int(value) if str(value).strip().isdecimal() else int(number)
+        whole = int(value) if re.fullmatch(r"\s*\+?\d{1,30}\s*", str(value)) else int(number)
+        if whole > highest:
+            span = f"from {lowest} to {highest}"
         if not lowest <= whole <= highest:
             raise ValueError(f"must be a whole number {span}")
         return whole
@@ -65,7 +71,7 @@ def pair(parse_one: Parser, *, square: bool = True) -> Parser:
 
 def choice(*names: str) -> Parser:
     def parse(value: Any) -> str:
-        if value not in names:
+        if not isinstance(value, str) or value not in names:
             raise ValueError(f"must be one of {', '.join(names)}")
         return str(value)
 
@@ -79,20 +85,25 @@ def switch(value: Any) -> bool:
 
 
 def text(value: Any) -> str:
-    if not isinstance(value, str | os.PathLike) or not os.fspath(value):
+    written = os.fspath(value) if isinstance(value, os.PathLike) else value
+    if not isinstance(written, str) or not written:
         raise ValueError("must be text")
-    return str(os.fspath(value))
+    # A name that is not UTF-8 arrives as surrogates, which config.toml cannot hold.
+    if re.search("[\0\ud800-\udfff]", written):
+        raise ValueError("must be UTF-8 text with no NUL in it")
+    return str(written)
 
 
 def duration(value: Any) -> float:
     """Seconds, from `90`, `90s`, `10m`, `2h`, `1d`, or SLURM's `MM:SS` and `[D-]HH:MM:SS`."""
     wanted = "a time above 0, such as 90s, 10m or 12:00:00"
     written = str(value).strip()
-    if clock := re.fullmatch(r"(?:(?:(\d+)-)?(\d+):)?(\d+):(\d+)", written):
+    if clock := re.fullmatch(r"(?:(?:(\d{1,9})-)?(\d{1,9}):)?(\d{1,9}):(\d\d?)", written):
         days, hours, minutes, seconds = (int(part or 0) for part in clock.groups())
         return _number(((days * 24 + hours) * 60 + minutes) * 60 + seconds, wanted, bool)
     unit = written[-1:] if written[-1:] in _UNIT_SECONDS else ""
-    return _UNIT_SECONDS[unit] * _number(written.removesuffix(unit), wanted, lambda n: n > 0)
+    count = _number(written.removesuffix(unit), wanted, lambda number: number > 0)
+    return _number(count * _UNIT_SECONDS[unit], wanted, bool)
 
 
 def schedule(value: Any) -> str:
@@ -106,7 +117,7 @@ def schedule(value: Any) -> str:
                 return f"every:{positive(amount)!r}"
             if kind == "log":
                 return f"log:{integer(1)(amount)}"
-            value = [] if value == "none" else value.split(",")
+            value = [] if value.strip() == "none" else value.split(",")
         return ",".join(map(repr, sorted({not_negative(time) for time in value}))) or "none"
     except (TypeError, ValueError):
         raise ValueError("must be times such as 10,100,500, or every:5, log:4 or none") from None

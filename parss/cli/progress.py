@@ -9,6 +9,7 @@ import time
 from typing import TYPE_CHECKING, Any
 
 from parss.parallel.launcher import launcher_size
+from parss.schedules import reached
 
 if TYPE_CHECKING:
     from parss.simulation import Simulation
@@ -27,7 +28,8 @@ class Progress:
         self._bar: Any = None
         self._began = self._due = 0.0
         self._done_at_first = 0.0
-        self._kind = ""
+        self._kind = ""  # of the preconditioner, as last told
+        self._quiet_until = 0  # a step
 
     def __call__(self, simulation: Simulation) -> None:
         now = time.monotonic()
@@ -36,40 +38,54 @@ class Progress:
             self._due = now if self._on_terminal else now + FIRST_LINE
         if simulation.settings.adaptive or simulation.steps <= 2:
             self._note_preconditioner(simulation)
-        if now < self._due and simulation.time < simulation.settings.t_end:
+        final = reached(simulation.time, simulation.settings.t_end)
+        if now < self._due and not final:
             return
         elapsed, done = now - self._began, _share_done(simulation)
         gained = done - self._done_at_first
-        left = clock(elapsed * (1 - done) / gained) if gained > 0 else "?"
-        status = f"t = {simulation.time:.6g}, step {simulation.steps}, about {left} left"
+        status = f"t = {simulation.time:.6g}, step {simulation.steps}"
+        if gained > 0 and not final:
+            status += f", about {clock(elapsed * (1 - done) / gained)} left"
         if self._on_terminal:
             self._draw(done, status)
             self._due = now + 0.1
         else:
             log.info(f"[{clock(elapsed)}] {done:4.0%}  {status}")
             self._due = now + min(max(FIRST_LINE, elapsed / 4), LONGEST_GAP)
-        if done >= 1:
-            self.close()
 
     def close(self) -> None:
         if self._bar is not None:
             self._bar.close()
+            for handler in logging.getLogger("parss").handlers:
+                handler.removeFilter(self._make_room)
 
     def _draw(self, done: float, status: str) -> None:
         if self._bar is None:
             from tqdm import tqdm
 
             layout = "{percentage:3.0f}%|{bar}| {desc}"
-            self._bar = tqdm(total=1, bar_format=layout, file=sys.stdout, dynamic_ncols=True)
+            self._bar = tqdm(
+                total=1, bar_format=layout, file=sys.stdout, dynamic_ncols=True, leave=False
+            )
+            for handler in logging.getLogger("parss").handlers:
+                handler.addFilter(self._make_room)
         self._bar.n = done
         self._bar.set_description_str(status)
 
+    def _make_room(self, _: logging.LogRecord) -> bool:
+        """Give a message the bar's line. The bar comes back below it."""
+        self._bar.clear()
+        sys.stdout.flush()
+        return True
+
     def _note_preconditioner(self, simulation: Simulation) -> None:
+        """Adaptive steps can hover where `auto` switches: after a note, the steps must double."""
+        if simulation.steps < self._quiet_until:
+            return
         kind = simulation.preconditioner.split()[0]
         if self._kind and kind != self._kind:
-            if self._bar is not None:
-                self._bar.clear()
-            log.info(f"from t = {simulation.time:.4g}: preconditioner {simulation.preconditioner}")
+            log.info(f"at t = {simulation.time:.4g}: preconditioner {simulation.preconditioner}")
+            self._quiet_until = 2 * simulation.steps
         self._kind = kind
 
 

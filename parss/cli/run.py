@@ -9,8 +9,6 @@ import logging
 import shlex
 import time
 
-import psutil
-
 from parss.cli.progress import Progress, clock
 from parss.cli.settings_flags import add_settings_flags, settings_from_flags
 from parss.errors import FINISHED, RESUMABLE
@@ -25,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(arguments: argparse.Namespace) -> int:
     signals.listen()  # Before the slow imports: a signal during them must not kill the job.
-    started = min(time.time(), psutil.Process().create_time() + 1)
+    started = time.time()
     given = settings_from_flags(arguments)
 
     from parss.job.runner import run_job

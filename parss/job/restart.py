@@ -5,7 +5,7 @@ import logging
 from pathlib import Path
 from typing import Any
 
-from parss.config import DECLARATIONS, Settings
+from parss.config import Settings
 from parss.errors import InputError
 from parss.job.recorder import Notes
 from parss.parallel.field import Field
@@ -19,6 +19,9 @@ from parss.storage.checkpoints import (
     read_fields,
     read_state,
 )
+from parss.storage.folder import find_clash
+from parss.storage.reader import list_snapshots
+from parss.storage.snapshots import read_settings
 
 log = logging.getLogger(__name__)
 
@@ -29,7 +32,7 @@ def restart(folder: Path, settings: Settings, world: World) -> tuple[Simulation,
     for path in world.on_first(lambda: list_checkpoints(folder / "checkpoints")):
         try:
             state = world.on_first(functools.partial(read_state, path))
-            _check_settings(path, settings, state)
+            _check_settings(folder, settings, state)
             simulation = Simulation._restored(settings, state, functools.partial(_read, path))
         except DamagedCheckpointError as error:
             damaged[path] = f"checkpoint {path} is damaged ({error})"
@@ -44,22 +47,30 @@ def restart(folder: Path, settings: Settings, world: World) -> tuple[Simulation,
             f"{'; '.join(damaged.values())}. No sound one is left, and nothing was changed: "
             f"remove {folder / 'checkpoints'} to run again from the start"
         )
+    world.on_first(lambda: _check_fresh_start(folder, settings))
     return Simulation(settings), Notes()
+
+
+def _check_fresh_start(folder: Path, settings: Settings) -> None:
+    """Snapshots from before the first checkpoint are kept, so they must be of the same film."""
+    if snapshots := list_snapshots(folder):
+        _refuse_edits(folder, read_settings(snapshots[0].path), settings)
+        log.info(f"{folder} has no checkpoint: starting again from t = 0")
 
 
 def _read(path: Path, fields: dict[str, Field]) -> None:
     read_fields(path, fields["level_0"].domain, fields)
 
 
-def _check_settings(path: Path, settings: Settings, state: dict[str, Any]) -> None:
+def _refuse_edits(folder: Path, saved: Settings, settings: Settings) -> None:
     """config.toml is a text file, and may have been edited since."""
+    if clash := find_clash(vars(saved), vars(settings)):
+        raise InputError(f"cannot resume {folder} with another {clash}. Restore its config.toml")
+
+
+def _check_settings(folder: Path, settings: Settings, state: dict[str, Any]) -> None:
     saved = Settings(**state["settings"])
-    for name, declaration in DECLARATIONS.items():
-        if declaration.fixed and getattr(saved, name) != getattr(settings, name):
-            raise InputError(
-                f"cannot resume with another {name}: {path} has {getattr(saved, name)}, "
-                f"and config.toml has {getattr(settings, name)}"
-            )
+    _refuse_edits(folder, saved, settings)
     if reached(state["time"], settings.t_end) and settings.t_end < saved.t_end:
         raise InputError(f"t_end is {settings.t_end}, but the run is at t = {state['time']:.6g}")
 

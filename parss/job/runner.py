@@ -6,12 +6,15 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from parss.config import Settings, given_settings
 from parss.errors import InputError
 from parss.job import signals
 from parss.job.recorder import Recorder, write_index
 from parss.job.restart import restart
 from parss.job.watch import Watch
+from parss.parallel.failure import abort_unless_all
 from parss.parallel.fourier import fft_library
 from parss.parallel.world import World, world
 from parss.schedules import reached
@@ -30,8 +33,15 @@ def run(
 
     Keyword arguments are settings. On resuming, those that are not given keep the run's values.
     """
+    started, ranks = time.time(), world()  # First, so that a mistake below is reported once.
     given = given_settings(None, None, (vars(settings) if settings else {}) | changes)
-    return run_job(given, observers, time.time())
+
+    def observe(simulation: Simulation) -> bool:
+        """An observer may see only its own block, so one rank's wish to stop holds for all."""
+        wishes = [bool(observer(simulation)) for observer in observers]
+        return bool(ranks.max(np.array([any(wishes)], float))[0])
+
+    return run_job(given, [observe] if observers else [], started)
 
 
 def run_job(given: dict[str, Any], observers: Sequence[Observer], started: float) -> Run:
@@ -58,6 +68,9 @@ def run_job(given: dict[str, Any], observers: Sequence[Observer], started: float
                 _announce(simulation, ranks, path)
                 _advance(simulation, Recorder(path, simulation, notes), observers, started)
         return ranks.on_first(lambda: open_run(path))
+    except SystemExit:
+        abort_unless_all(f"parss: rank {ranks.rank} called sys.exit, and the others did not")
+        raise
     finally:
         for folder in folders:
             folder.release()
@@ -80,7 +93,7 @@ def _is_done(folder: RunFolder, settings: Settings) -> bool:
 def _announce(simulation: Simulation, ranks: World, path: Path) -> None:
     settings = simulation.settings
     cells, sides, grid = (
-        "x".join(f"{value:g}" for value in pair)
+        "x".join(f"{value:.8g}" for value in pair)
         for pair in (settings.n, settings.length, simulation._domain.layout.ranks)
     )
     steps = f"adaptive, rtol = {settings.rtol:g}" if settings.adaptive else f"dt = {settings.dt:g}"
@@ -104,4 +117,5 @@ def _advance(
     simulation.advance(observers=[recorder, *observers, watch])
     if not reached(simulation.time, settings.t_end):
         recorder.checkpoint()
+        recorder.update_index()
         log.info(f"stopped by {watch.reason or 'an observer'} at t = {simulation.time:.6g}")

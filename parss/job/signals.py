@@ -6,6 +6,8 @@ import time
 from types import FrameType
 from typing import Any
 
+from parss.parallel.launcher import under_launcher
+
 STOP_SIGNALS = (signal.SIGUSR1, signal.SIGTERM, signal.SIGINT)
 _IMPATIENCE = 2.0  # seconds: a second Ctrl-C sooner than this is an echo of the first
 
@@ -31,6 +33,10 @@ def received() -> int:
 
 
 def _note(number: int, _: FrameType | None) -> None:
-    if number == signal.SIGINT and _received and time.monotonic() > _received[0][1] + _IMPATIENCE:
+    insists = (
+        number == signal.SIGINT and _received and time.monotonic() > _received[0][1] + _IMPATIENCE
+    )
+    # One rank that left would hang the others, and a launcher kills on a second Ctrl-C itself.
+    if insists and not under_launcher():
         raise KeyboardInterrupt
     _received.append((number, time.monotonic()))

@@ -28,6 +28,8 @@ class Watch:
         self._world, self._interval = world, settings.checkpoint_every
         self._recorder = recorder
         self._deadline, self._limit = _deadline(settings, started)
+        # One slow write in the past must not leave every later job no time to work.
+        self._largest_reserve = (self._deadline - started) / 2
         self._stride = self._countdown = 1
         self._polled = self._checkpointed = time.time()
 
@@ -39,7 +41,7 @@ class Watch:
         step_seconds = max(now - self._polled, 1e-6) / self._stride
         # Twice what the next steps and a checkpoint should take, as both vary.
         work = max(step_seconds, POLL_SECONDS) + self._recorder.checkpoint_seconds
-        reserve = 2 * work + SHUTDOWN_SECONDS
+        reserve = min(2 * work + SHUTDOWN_SECONDS, self._largest_reserve)
         late, due = now + reserve > self._deadline, now > self._checkpointed + self._interval
         notes = self._world.max(np.array([signals.received(), late, due, step_seconds], float))
         if notes[0] or notes[1]:
@@ -58,6 +60,6 @@ def _deadline(settings: Settings, started: float) -> tuple[float, str]:
     limits = [(started + (settings.max_walltime or math.inf), "max_walltime")]
     end = os.environ.get("SLURM_JOB_END_TIME", "")
     # An end time in the past means that the limit has been extended since.
-    if end.isdigit() and int(end) > started:
+    if end.isdecimal() and int(end) > started:
         limits.append((int(end) - SLURM_MARGIN, "the SLURM job's time limit"))
     return min(limits)

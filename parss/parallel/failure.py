@@ -1,5 +1,6 @@
 """Ending every rank together, with one message."""
 
+import contextlib
 import math
 import os
 import sys
@@ -43,7 +44,17 @@ def report_once(message: str, status: int = FAILED) -> None:
     if _meeting is None:
         _print(message)
         return
-    # Later ranks wait longer, so that the first to fail is the only one to speak.
+    abort_unless_all(message, status)
+    if _meeting.rank == 0:
+        _print(message)
+    _meeting.Barrier()
+
+
+def abort_unless_all(message: str, status: int = FAILED) -> None:
+    """Return if every rank comes here soon. Otherwise print the message and abort the job."""
+    if _meeting is None:
+        return
+    # Later ranks wait longer, so that of those that failed only the first speaks.
     deadline = time.monotonic() + PATIENCE + 2 * math.log2(1 + _meeting.rank)
     everyone = _meeting.Ibarrier()
     while not everyone.Test():
@@ -52,9 +63,6 @@ def report_once(message: str, status: int = FAILED) -> None:
             _meeting.Abort(status)
             os._exit(status)
         time.sleep(0.002)
-    if _meeting.rank == 0:
-        _print(message)
-    _meeting.Barrier()
 
 
 def _report_without_mpi(message: str) -> None:
@@ -66,5 +74,7 @@ def _report_without_mpi(message: str) -> None:
 
 
 def _print(message: str) -> None:
-    sys.stdout.flush()
-    print(message, file=sys.stderr, flush=True)
+    with contextlib.suppress(OSError):  # The log may be on the disk that is full.
+        sys.stdout.flush()
+    with contextlib.suppress(OSError):
+        print(message, file=sys.stderr, flush=True)

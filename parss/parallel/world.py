@@ -33,11 +33,11 @@ class World:
     """Every method is collective: all ranks call it, in the same order."""
 
     def __init__(self, mpi: Any = None) -> None:
-        self.mpi = mpi if mpi is not None and mpi.size > 1 else None
+        self.mpi: Any = mpi if mpi is not None and mpi.size > 1 else None
         self.rank: int = self.mpi.rank if self.mpi else 0
         self.size: int = self.mpi.size if self.mpi else 1
         self.meter = Meter()
-        self._library = load_mpi() if self.mpi else None
+        self._library: Any = load_mpi() if self.mpi else None
 
     def sum(self, values: np.ndarray) -> list[float]:
         """Add up a batch of numbers over the ranks, in one reduction that overwrites it."""

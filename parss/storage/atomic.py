@@ -26,7 +26,7 @@ def writing(path: Path) -> Iterator[None]:
         raise
     except (OSError, RuntimeError) as error:
         number = getattr(error, "errno", None)
-        reason = os.strerror(number) if number else str(error).splitlines()[0]
+        reason = os.strerror(number) if number else str(error).partition("\n")[0]
         raise RunError(
             f"cannot write {path}: {reason}. All that was complete is kept: "
             "mend the cause, then continue with --resume"
@@ -50,20 +50,31 @@ def sync(path: Path) -> None:
 
 
 def write_text(path: Path, text: str) -> None:
-    with writing(path):
+    with writing(path), removed_on_failure(partial_path(path)):
         partial_path(path).write_text(text, encoding="utf-8")
         publish(path)
+
+
+@contextlib.contextmanager
+def removed_on_failure(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except Exception:
+        with contextlib.suppress(OSError):
+            path.unlink()
+        raise
 
 
 def reserve(path: Path, size: int) -> None:
     """Claim a file's disk space now: HDF5 and MPI-IO report a full disk badly, or not at all."""
     with path.open("ab") as file:
-        # Not os.posix_fallocate, which writes to every block where the file system has no such call.
+        # Not os.posix_fallocate, which writes to every block where a file system lacks the call.
         allocate = getattr(ctypes.CDLL(None, use_errno=True), "fallocate64", None)
         if allocate and not allocate(file.fileno(), 0, ctypes.c_int64(0), ctypes.c_int64(size)):
             return
         number = ctypes.get_errno() if allocate else 0
-        if shutil.disk_usage(path).free < size:
+        usage = shutil.disk_usage(path)
+        if usage.total and usage.free < size:  # Some file systems report no sizes.
             number = errno.ENOSPC
         if number in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             raise OSError(number, os.strerror(number))

@@ -9,7 +9,7 @@ import numpy as np
 
 from parss.parallel.field import Domain
 from parss.parallel.world import World
-from parss.storage.atomic import partial_path, publish, reserve, sync, writing
+from parss.storage.atomic import partial_path, publish, removed_on_failure, reserve, sync, writing
 
 PIECE_BYTES = 8 << 20  # a write at a time: small enough to stay in cache, and far below MPI's 2 GB
 _METADATA_BYTES = 1 << 18
@@ -40,7 +40,7 @@ def write_file(
     world, partial = domain.world, partial_path(path)
 
     def lay_out() -> None:
-        with writing(path), _removed_on_failure(partial):
+        with writing(path), removed_on_failure(partial):
             _lay_out(partial, domain.grid.shape, blocks, annotate)
 
     def finish() -> None:
@@ -48,7 +48,7 @@ def write_file(
             publish(path)
 
     world.on_first(lay_out)
-    with _removed_on_failure(partial):
+    with removed_on_failure(partial):
         if writes_collectively(world):
             # A failure here may leave other ranks inside MPI-IO, so it ends the job at once.
             with writing(path):
@@ -75,6 +75,7 @@ def _lay_out(
     blocks: Mapping[str, np.ndarray],
     annotate: Callable[[h5py.File], None],
 ) -> None:
+    # HDF5 empties the file again, but a full disk has then been met here and not inside it.
     cell_bytes = sum(block.itemsize for block in blocks.values())
     reserve(path, cell_bytes * shape[0] * shape[1] + 8 * sum(shape) + _METADATA_BYTES)
     # From 1.8 on, HDF5 checksums its own metadata.
@@ -105,13 +106,3 @@ def pieces(domain: Domain) -> Iterator[tuple[slice, tuple[slice, slice]]]:
     for piece in range(count):
         start, stop = height * piece // count, height * (piece + 1) // count
         yield slice(start, stop), (slice(rows.start + start, rows.start + stop), columns)
-
-
-@contextlib.contextmanager
-def _removed_on_failure(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except Exception:
-        with contextlib.suppress(OSError):
-            path.unlink()
-        raise

@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -27,7 +26,7 @@ class DamagedCheckpointError(ParssError):
 
 def list_checkpoints(folder: Path) -> list[Path]:
     """Newest first."""
-    return sorted(folder.glob("step_*.h5"), reverse=True)
+    return sorted(folder.glob(f"step_{'[0-9]' * 12}.h5"), reverse=True)
 
 
 def write_checkpoint(
@@ -39,7 +38,7 @@ def write_checkpoint(
     for name, field in fields.items():
         parts = [(field.cells[local], place) for local, place in pieces(domain)]
         sums[name] = sum(checksum(values, place) for values, place in parts)
-        finite = finite and all(math.isfinite(values.sum()) for values, _ in parts)
+        finite = finite and all(np.isfinite(values).all() for values, _ in parts)
     with world.together():
         if not finite:
             raise RunError(f"the state at step {step} is not finite, so it was not checkpointed")
@@ -103,9 +102,8 @@ def checksum(values: np.ndarray, place: tuple[slice, slice]) -> int:
 
 
 def _odd_weights(indices: slice, multiplier: int) -> np.ndarray:
-    weights = np.arange(indices.start + 1, indices.stop + 1, dtype=np.uint64) * np.uint64(
-        multiplier
-    )
+    weights = np.arange(indices.start + 1, indices.stop + 1, dtype=np.uint64)
+    weights *= np.uint64(multiplier)
     return (weights ^ (weights >> np.uint64(29))) | np.uint64(1)
 
 
@@ -132,4 +130,4 @@ def _opened(path: Path) -> Iterator[h5py.File]:
     except ParssError:
         raise
     except (OSError, KeyError, ValueError, RuntimeError, TypeError, OverflowError) as error:
-        raise DamagedCheckpointError(str(error).strip("'\"").splitlines()[0]) from None
+        raise DamagedCheckpointError(str(error).strip("'\"").partition("\n")[0]) from None

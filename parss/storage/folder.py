@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 import time
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from parss.storage.atomic import PARTIAL, write_text
 from parss.storage.lock import LOCK_NAME, FolderLock
 
 _RESULTS = ("series.csv", "snapshots", "snapshots.xdmf", "checkpoints")
+_GRID = ("n", "length")
 
 
 class RunFolder:
@@ -21,23 +23,25 @@ class RunFolder:
         if resume and output is None:
             raise InputError("resume needs output, the folder of the run")
         self.path = Path(output or "runs")
-        try:
-            self._made = output is None or not self.path.exists()
-            self.path.mkdir(parents=True, exist_ok=True)
-            if output is None:
-                self.path = _new_folder(self.path)
-            self._refuse_if_occupied(resume)
-            self._lock = FolderLock(self.path)
-        except FileExistsError:
-            raise InputError(f"output {self.path} is a file, not a folder") from None
-        except OSError as error:
-            raise InputError(f"cannot write to {self.path}: {error.strerror}") from None
-        try:
-            self._refuse_if_occupied(resume)  # A job may have finished while we waited.
-        except InputError:
-            self._lock.release()
-            raise
-        self.config = self.path / "config.toml"
+        self._made: list[Path] = []  # innermost first
+        with contextlib.ExitStack() as unless_claimed:
+            unless_claimed.callback(self._remove_if_empty)
+            try:
+                self._made = [path for path in (self.path, *self.path.parents) if not path.exists()]
+                self.path.mkdir(parents=True, exist_ok=True)
+                if output is None:
+                    self.path = _new_folder(self.path)
+                    self._made.insert(0, self.path)
+                self.config = self.path / "config.toml"
+                self._refuse_if_occupied(resume)
+                self._lock = FolderLock(self.path)
+                unless_claimed.callback(self._lock.release)
+                self._refuse_if_occupied(resume)  # A job may have finished while we waited.
+            except FileExistsError:
+                raise InputError(f"output {self.path} is a file, not a folder") from None
+            except OSError as error:
+                raise InputError(f"cannot write to {self.path}: {error.strerror}") from None
+            unless_claimed.pop_all()
         self.is_new = not self.config.exists()
 
     def _refuse_if_occupied(self, resume: bool) -> None:
@@ -47,6 +51,11 @@ class RunFolder:
                 raise InputError(
                     f"{self.path} already holds a run: continue it with --resume, "
                     "or choose another output"
+                )
+            if not names & set(_RESULTS) and not _written_by_a_run(self.config):
+                raise InputError(
+                    f"{self.config} was not written by a run, and would be overwritten: "
+                    "choose another output"
                 )
         elif names & set(_RESULTS) if resume else names:
             raise InputError(f"{self.path} is not empty, and holds no config.toml of a run")
@@ -61,21 +70,19 @@ class RunFolder:
         if self.is_new:
             return Settings(**given)
         saved = Settings.load(self.config)
-        for name, value in given.items():
-            before = getattr(saved, name)
-            open_yet = before is None and name in ("n", "length")
-            if DECLARATIONS[name].fixed and value not in (None, before) and not open_yet:
-                raise InputError(
-                    f"cannot resume {self.path} with another {name}: the run has {before}, "
-                    f"not {value}. Leave it out, or start a new run from a snapshot"
-                )
+        # What is not given, or was left to a height map that no job has opened yet, cannot clash.
+        asked = {name: value for name, value in given.items() if value is not None}
+        settled = {name: value for name, value in vars(saved).items() if value or name not in _GRID}
+        if clash := find_clash(settled, asked):
+            raise InputError(
+                f"cannot resume {self.path} with another {clash}. "
+                "Leave it out, or start a new run from a snapshot"
+            )
         # These two describe a job, and not the run.
         fits = saved.ranks and saved.ranks[0] * saved.ranks[1] == size
         inherited = {"ranks": saved.ranks if fits else None, "max_walltime": None}
-        given = {
-            name: v for name, v in given.items() if v is not None or not DECLARATIONS[name].fixed
-        }
-        return saved.replace(**inherited | given)
+        free = {name: value for name, value in given.items() if not DECLARATIONS[name].fixed}
+        return saved.replace(**inherited | asked | free)
 
     def save_settings(self, settings: Settings) -> None:
         write_text(self.config, settings.to_toml())
@@ -87,9 +94,28 @@ class RunFolder:
             with contextlib.suppress(OSError):
                 self.config.unlink()
         self._lock.release()
-        if unused and self._made:
+        self._remove_if_empty()
+
+    def _remove_if_empty(self) -> None:
+        for path in self._made:
             with contextlib.suppress(OSError):
-                self.path.rmdir()
+                path.rmdir()
+
+
+def find_clash(saved: Mapping[str, Any], asked: Mapping[str, Any]) -> str:
+    """The first change that a resumed run may not make, in words; empty if there is none."""
+    for name, declaration in DECLARATIONS.items():
+        if declaration.fixed and name in saved and name in asked and saved[name] != asked[name]:
+            return f"{name}: the run has {_shown(saved[name])}, not {_shown(asked[name])}"
+    return ""
+
+
+def _shown(value: Any) -> str:
+    return "x".join(map(str, value)) if isinstance(value, tuple) else str(value)
+
+
+def _written_by_a_run(config: Path) -> bool:
+    return config.read_bytes() == Settings.load(config).to_toml().encode()
 
 
 def _new_folder(parent: Path) -> Path:

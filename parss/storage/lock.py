@@ -3,6 +3,7 @@
 import contextlib
 import errno
 import fcntl
+import logging
 import os
 import socket
 import threading
@@ -12,11 +13,15 @@ from pathlib import Path
 import psutil
 
 from parss.errors import InputError
+from parss.storage.atomic import removed_on_failure
+
+log = logging.getLogger(__name__)
 
 LOCK_NAME = ".lock"
 HEARTBEAT = 5.0  # seconds
 SILENCE = 90.0  # seconds without a heartbeat, after which a job on another node counts as dead
 LINGER = 3.0  # seconds that a job which was just killed may take to let go
+SETTLE = 0.5  # seconds: without flock, of two jobs that start together the later to sign wins
 
 
 class FolderLock:
@@ -27,6 +32,7 @@ class FolderLock:
 
     def __init__(self, folder: Path) -> None:
         self._path = folder / LOCK_NAME
+        self._name = f"process {os.getpid()} on {socket.gethostname()}"
         deadline = time.monotonic() + LINGER
         while not self._take():
             if time.monotonic() > deadline:
@@ -38,23 +44,31 @@ class FolderLock:
     def release(self) -> None:
         self._released.set()
         with contextlib.suppress(OSError):
-            self._path.unlink()
+            if _owner_of(self._descriptor) == self._name:
+                self._path.unlink()
         os.close(self._descriptor)
 
     def _take(self) -> bool:
         descriptor = self._descriptor = os.open(self._path, os.O_RDWR | os.O_CREAT, 0o666)
-        self._owner = os.read(descriptor, 256).decode(errors="replace").strip()
-        held, has_flock = False, True
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except OSError as error:
-            held, has_flock = error.errno in (errno.EAGAIN, errno.EACCES), False
-        if held or self._owner_lives(has_flock) or not self._is_current(descriptor):
-            os.close(descriptor)
-            return False
-        os.ftruncate(descriptor, 0)
-        os.pwrite(descriptor, f"process {os.getpid()} on {socket.gethostname()}\n".encode(), 0)
-        os.fsync(descriptor)
+        with contextlib.ExitStack() as unless_taken:
+            unless_taken.callback(os.close, descriptor)
+            held, has_flock = False, True
+            try:
+                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except OSError as error:
+                held, has_flock = error.errno in (errno.EAGAIN, errno.EACCES), False
+            self._owner = _owner_of(descriptor)
+            if held or self._owner_lives(has_flock) or not self._is_current(descriptor):
+                return False
+            with removed_on_failure(self._path):
+                os.ftruncate(descriptor, 0)
+                os.pwrite(descriptor, f"{self._name}\n".encode(), 0)
+                os.fsync(descriptor)
+            if not has_flock:
+                time.sleep(SETTLE)
+                if _owner_of(descriptor) != self._name:
+                    return False
+            unless_taken.pop_all()
         return True
 
     def _is_current(self, descriptor: int) -> bool:
@@ -68,6 +82,8 @@ class FolderLock:
         if words[3] == socket.gethostname():
             return not has_flock and psutil.pid_exists(int(words[1]))
         last, deadline = self._last_beat(), time.monotonic() + SILENCE
+        if time.time() < last + SILENCE:
+            log.info(f"waiting up to {SILENCE:g} s to see whether {self._owner} is still running")
         while time.time() < last + SILENCE and time.monotonic() < deadline:
             time.sleep(HEARTBEAT / 10)
             if self._last_beat() != last:
@@ -86,3 +102,7 @@ class FolderLock:
         while not self._released.wait(HEARTBEAT):
             with contextlib.suppress(OSError):
                 os.utime(self._path)
+
+
+def _owner_of(descriptor: int) -> str:
+    return os.pread(descriptor, 256, 0).decode(errors="replace").strip()

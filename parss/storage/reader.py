@@ -60,7 +60,7 @@ def open_run(path: str | Path) -> Run:
 
 def list_snapshots(folder: Path) -> list[Snapshot]:
     """The snapshots of a run, oldest first."""
-    return [open_snapshot(path) for path in sorted((folder / "snapshots").glob("*.h5"))]
+    return [open_snapshot(path) for path in sorted((folder / "snapshots").glob("[!.]*.h5"))]
 
 
 def open_snapshot(path: Path) -> Snapshot:
@@ -70,8 +70,11 @@ def open_snapshot(path: Path) -> Snapshot:
             length_x, length_y = map(float, file.attrs["length"])
             time, step = float(file.attrs["time"]), int(file.attrs["step"])
             return Snapshot(path, time, step, file["phi"].shape, (length_x, length_y))
-    except (OSError, KeyError) as error:
-        raise InputError(f"{path} is not a readable snapshot: {error}") from None
+    except InputError:
+        raise
+    except (OSError, KeyError, RuntimeError, TypeError, ValueError) as error:
+        reason = str(error).partition("\n")[0]
+        raise InputError(f"{path} is not a readable snapshot ({reason}): move it away") from None
 
 
 def check_format(path: Path, version: int) -> None:

@@ -30,14 +30,15 @@ def read_series(path: Path) -> dict[str, np.ndarray]:
         raise InputError(f"cannot read {path}: {error}") from None
 
 
-def rewind_series(path: Path, size: int) -> None:
-    """Keep the rows in the first `size` bytes: those that a checkpoint knew of."""
+def rewind_series(path: Path, size: int) -> int:
+    """Keep the rows in the first `size` bytes, which a checkpoint knew of. Returns their size."""
     with path.open("a+b") as file:
         file.seek(0)
         kept = file.read(size).rfind(b"\n") + 1
         file.truncate(kept)
         if not kept:
             file.write(",".join(COLUMNS).encode() + b"\n")
+    return kept
 
 
 def append_row(path: Path, row: Mapping[str, float]) -> None:

@@ -4,11 +4,12 @@ import functools
 import importlib.metadata
 import platform
 from pathlib import Path
+from typing import Any
 
 import h5py
 import numpy as np
 
-from parss.config import Settings
+from parss.config import DECLARATIONS, Settings
 from parss.parallel.field import Domain
 from parss.storage.blocks import write_file
 from parss.storage.reader import FORMAT_VERSION, Snapshot
@@ -33,6 +34,22 @@ def write_snapshot(
 
     write_file(path, domain, {"phi": heights}, annotate)
     return Snapshot(path, time, step, grid.shape, grid.length)
+
+
+def read_settings(path: Path) -> Settings:
+    """The settings of the run that wrote a snapshot."""
+    with h5py.File(path, "r", locking=False) as file:
+        saved = {
+            name: np.asarray(file.attrs[name]).tolist()
+            for name in DECLARATIONS
+            if name in file.attrs
+        }
+    switches: dict[str, Any] = {
+        name: bool(value)
+        for name, value in saved.items()
+        if isinstance(getattr(Settings, name), bool)
+    }
+    return Settings(**saved | switches)
 
 
 @functools.cache
