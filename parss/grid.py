@@ -32,6 +32,23 @@ class Grid:
         return x, y
 
     @property
+    def aspect(self) -> float:
+        return (self.spacing[0] / self.spacing[1]) ** 2
+
+    @property
+    def skew(self) -> float:
+        """0 for square cells, whose diagonals are at right angles."""
+        return (1 - self.aspect) / (1 + self.aspect)
+
+    @property
+    def laplacian_unit(self) -> float:
+        return self.inverse_squares[0]
+
+    @property
+    def slope_unit(self) -> float:
+        return sum(self.inverse_squares) / 4
+
+    @property
     def largest_eigenvalue(self) -> float:
         """The bound of −Δ_h."""
         return 4 * sum(self.inverse_squares)

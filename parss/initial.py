@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -24,7 +23,7 @@ def resolve_grid(settings: Settings, world: World) -> tuple[Settings, Any]:
 
     with world.together():
         surface = open_initial(settings)
-    path = str(Path(settings.initial).resolve())
+    path = str(surface.source.path.resolve())
     return settings.replace(n=surface.shape, length=surface.length, initial=path), surface
 
 

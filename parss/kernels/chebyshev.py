@@ -1,11 +1,25 @@
 """A Chebyshev series in Δ_h, applied in one pass over memory."""
 
-from parss.kernels.compiler import Kernel, Numbers, Work
+from typing import Any
+
+from parss.kernels.compiler import Kernel, Numbers, Work, inline
 from parss.kernels.padding import ALIGNMENT, LEAD
-from parss.kernels.simd import prefetch, row
+from parss.kernels.simd import LANES, prefetch, row
 from parss.kernels.stencils import ring_around, rows_around, vectors
 
 STRIP = 1024  # columns swept at a time, so that all the stages stay in cache
+
+
+@inline
+def _stage(weights: Any, source: Any, older: Any, newer: Any, j: int) -> Any:
+    """Clenshaw's recurrence. X has no diagonal, so `newer` gives only its four neighbours."""
+    above, here, below = newer
+    return (
+        weights[0] * source[j]
+        + weights[1] * older[j]
+        + weights[2] * (above[j] + below[j])
+        + weights[3] * (here[j - 1] + here[j + 1])
+    )
 
 
 @Kernel
@@ -39,18 +53,24 @@ def apply_series(
                 weight_x, weight_y = newer_weight * share_x, newer_weight * (1 - share_x)
                 weight_r = gain * series[reach]
                 source = row(r, i)
-                above, here, below = (
+                newer = (
                     rows_around(r, i) if stage == 1 else ring_around(scratch, 3 * (stage - 2), i)
                 )
                 older = source if stage <= 2 else ring_around(scratch, 3 * (stage - 3), i)[1]
                 target = row(g, i) if reach == 0 else ring_around(scratch, 3 * (stage - 1), i)[1]
                 coming = row(r, front + 1) if stage == 1 else row(g, front - degree + 1)
-                for j in vectors(left - reach, right + reach):
+                weights = weight_r, older_weight, weight_x, weight_y
+                span = vectors(left - reach, right + reach)
+                # Two vectors a turn: with so little arithmetic, the loop's own cost shows.
+                for j in range(span.start, span.stop - LANES, 2 * LANES):
                     if stage <= 2:
                         prefetch(coming, j)
-                    target[j] = (
-                        weight_r * source[j]
-                        + older_weight * older[j]
-                        + weight_x * (above[j] + below[j])
-                        + weight_y * (here[j - 1] + here[j + 1])
+                        prefetch(coming, j + LANES)
+                    first = _stage(weights, source, older, newer, j)
+                    target[j], target[j + LANES] = (
+                        first,
+                        _stage(weights, source, older, newer, j + LANES),
                     )
+                if len(span) % 2:
+                    j = span.start + (len(span) - 1) * LANES
+                    target[j] = _stage(weights, source, older, newer, j)

@@ -13,7 +13,7 @@ from typing import Any
 from parss.kernels.compiler import Doubles, Kernel, Numbers, Work, inline
 from parss.kernels.residual import unpack
 from parss.kernels.simd import like, prefetch, row, total, within
-from parss.kernels.stencils import laplacian, rows_around, vectors, vertex_differences
+from parss.kernels.stencils import diagonals, dot, dual, laplacian, rows_around, vectors
 
 # Where each polynomial's coefficients lie among the sums, lowest power of β first.
 LINEAR, QUADRATIC, CUBIC, QUARTIC = slice(0, 2), slice(2, 5), slice(5, 9), slice(9, 14)
@@ -21,28 +21,25 @@ LINE_SUMS = 14
 
 
 @inline
-def _weighted_slope(phi: Any, model: Any, i: int, j: int, equation: Any) -> Any:
-    """u, weighted so that a dot product with `vertex_differences` is u·D; and |u|² − w."""
-    w, x, y = equation[2:]
-    here, below = row(phi, i), row(phi, i + 1)
-    diagonal = like(model, below[j + 1] - here[j])
-    antidiagonal = like(model, below[j] - here[j + 1])
-    along_x, along_y = diagonal + antidiagonal, diagonal - antidiagonal
-    slope_x, slope_y = x / 4 * along_x, y / 4 * along_y
-    return slope_x, slope_y, within(slope_x * along_x + slope_y * along_y - w, j, phi.shape[1])
+def _slope(phi: Any, model: Any, i: int, j: int, equation: Any) -> Any:
+    """The dual of u, and s(|u|² − w): in the precision of `model`, and 0 outside the block."""
+    s, _, w, _, skew = equation
+    exact, columns = diagonals(row(phi, i), row(phi, i + 1), j), phi.shape[1]
+    gradient = like(model, exact[0]), like(model, exact[1])
+    u_a, u_b = dual(gradient, skew)
+    u = within(u_a, j, columns), within(u_b, j, columns)
+    return u, within(s * dot(gradient, u) - s * w, j, columns)
 
 
 @inline
-def _direction(field: Any, i: int, j: int, equation: Any) -> Any:
-    """A direction's value, Laplacian and vertex differences, with 0 outside the block."""
-    x, y = equation[3:]
+def _direction(field: Any, i: int, j: int, aspect: float) -> Any:
+    """A direction's value, Laplacian and gradient, with 0 outside the block."""
     rows, columns = rows_around(field, i), field.shape[1]
-    along_x, along_y = vertex_differences(rows[1], rows[2], j)
+    along_a, along_b = diagonals(rows[1], rows[2], j)
     return (
         within(rows[1][j], j, columns),
-        within(laplacian(rows, j, x, y), j, columns),
-        within(along_x, j, columns),
-        within(along_y, j, columns),
+        within(laplacian(rows, j, aspect), j, columns),
+        (within(along_a, j, columns), within(along_b, j, columns)),
     )
 
 
@@ -50,7 +47,7 @@ def _direction(field: Any, i: int, j: int, equation: Any) -> Any:
 def first_line_sums(phi: Doubles, r: Work, g: Work, equation: Numbers, sums: Numbers) -> None:
     """The sums for β = 0."""
     coefficients = unpack(equation)
-    s, c, _, x, y = coefficients
+    s, c, _, aspect, skew = coefficients
     rows, columns = phi.shape
     for k in range(LINE_SUMS):
         sums[k] = 0
@@ -60,12 +57,13 @@ def first_line_sums(phi: Doubles, r: Work, g: Work, equation: Numbers, sums: Num
             prefetch(row(phi, i + 2), j)
             prefetch(row(g, i + 2), j)
             prefetch(row(r, i + 1), j)
-            u_x, u_y, stiffness = _weighted_slope(phi, g, i, j, coefficients)
-            g_0, g_bent, g_x, g_y = _direction(g, i, j, coefficients)
-            ug = within(u_x * g_x + u_y * g_y, j, columns)
-            gg = x / 4 * g_x * g_x + y / 4 * g_y * g_y
+            u, stiffness = _slope(phi, g, i, j, coefficients)
+            g_0, g_bent, g_slope = _direction(g, i, j, aspect)
+            ug, gg = dot(g_slope, u), dot(g_slope, dual(g_slope, skew))
             linear += within(row(r, i)[j], j, columns) * g_0
-            quadratic += g_0 * g_0 + c * g_bent * g_bent + s * (stiffness * gg + 2 * ug * ug)
+            quadratic = (
+                quadratic + g_0 * g_0 + c * g_bent * g_bent + stiffness * gg + 2 * s * ug * ug
+            )
             cubic += ug * gg
             quartic += gg * gg
         sums[0] += total(linear)
@@ -78,7 +76,7 @@ def first_line_sums(phi: Doubles, r: Work, g: Work, equation: Numbers, sums: Num
 def line_sums(phi: Doubles, r: Work, g: Work, p: Work, equation: Numbers, sums: Numbers) -> None:
     """The sums for every β."""
     coefficients = unpack(equation)
-    s, c, _, x, y = coefficients
+    s, c, _, aspect, skew = coefficients
     rows, columns = phi.shape
     for k in range(LINE_SUMS):
         sums[k] = 0
@@ -89,20 +87,18 @@ def line_sums(phi: Doubles, r: Work, g: Work, p: Work, equation: Numbers, sums: 
             prefetch(row(g, i + 2), j)
             prefetch(row(p, i + 2), j)
             prefetch(row(r, i + 1), j)
-            u_x, u_y, stiffness = _weighted_slope(phi, g, i, j, coefficients)
-            g_0, g_bent, g_x, g_y = _direction(g, i, j, coefficients)
-            p_0, p_bent, p_x, p_y = _direction(p, i, j, coefficients)
-            residual = within(row(r, i)[j], j, columns)
-            ug = within(u_x * g_x + u_y * g_y, j, columns)
-            up = within(u_x * p_x + u_y * p_y, j, columns)
-            gg = x / 4 * g_x * g_x + y / 4 * g_y * g_y
-            gp = x / 4 * g_x * p_x + y / 4 * g_y * p_y
-            pp = x / 4 * p_x * p_x + y / 4 * p_y * p_y
+            u, stiffness = _slope(phi, g, i, j, coefficients)
+            g_0, g_bent, g_slope = _direction(g, i, j, aspect)
+            p_0, p_bent, p_slope = _direction(p, i, j, aspect)
+            residual, g_dual = within(row(r, i)[j], j, columns), dual(g_slope, skew)
+            ug, up = dot(g_slope, u), dot(p_slope, u)
+            gg, gp = dot(g_slope, g_dual), dot(p_slope, g_dual)
+            pp = dot(p_slope, dual(p_slope, skew))
             l0 += residual * g_0
             l1 += residual * p_0
-            q0 += g_0 * g_0 + c * g_bent * g_bent + s * (stiffness * gg + 2 * ug * ug)
-            q1 += g_0 * p_0 + c * g_bent * p_bent + s * (stiffness * gp + 2 * ug * up)
-            q2 += p_0 * p_0 + c * p_bent * p_bent + s * (stiffness * pp + 2 * up * up)
+            q0 = q0 + g_0 * g_0 + c * g_bent * g_bent + stiffness * gg + 2 * s * ug * ug
+            q1 = q1 + g_0 * p_0 + c * g_bent * p_bent + stiffness * gp + 2 * s * ug * up
+            q2 = q2 + p_0 * p_0 + c * p_bent * p_bent + stiffness * pp + 2 * s * up * up
             mixed = gp + gp
             c0 += ug * gg
             c1 = c1 + ug * mixed + up * gg

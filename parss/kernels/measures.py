@@ -5,12 +5,12 @@ from typing import Any
 from parss.kernels.compiler import Doubles, Indices, Kernel, Numbers, SingleStack, inline
 from parss.kernels.residual import GHOSTS
 from parss.kernels.simd import larger, largest, like, prefetch, row, total, within
-from parss.kernels.stencils import laplacian, rows_around, vectors, vertex_differences
+from parss.kernels.stencils import diagonals, dot, dual, laplacian, rows_around, vectors
 
 
 @Kernel
-def energy_sums(phi: Doubles, x: float, y: float, sums: Numbers) -> None:
-    """Σφ, Σφ², Σ|∇ᵛφ|², Σ|∇ᵛφ|⁴ and Σ(Δφ)²."""
+def energy_sums(phi: Doubles, aspect: float, skew: float, sums: Numbers) -> None:
+    """Σφ, Σφ², Σ|∇ᵛφ|², Σ|∇ᵛφ|⁴ and Σ(Δφ)², in the stencils' units."""
     rows, columns = phi.shape
     for k in range(5):
         sums[k] = 0
@@ -19,10 +19,10 @@ def energy_sums(phi: Doubles, x: float, y: float, sums: Numbers) -> None:
         heights = squares = slopes = quartics = curvatures = like(phi, 0)
         for j in vectors(0, columns):
             prefetch(row(phi, i + 2), j)
-            along_x, along_y = vertex_differences(around[1], around[2], j)
-            slope = within(x / 4 * along_x * along_x + y / 4 * along_y * along_y, j, columns)
+            gradient = diagonals(around[1], around[2], j)
+            slope = within(dot(gradient, dual(gradient, skew)), j, columns)
             height = within(around[1][j], j, columns)
-            curvature = within(laplacian(around, j, x, y), j, columns)
+            curvature = within(laplacian(around, j, aspect), j, columns)
             heights += height
             squares += height * height
             slopes += slope

@@ -5,11 +5,12 @@ from typing import Any
 from parss.kernels.compiler import Doubles, Kernel, Numbers, Work, inline
 from parss.kernels.simd import like, prefetch, row, shifted, total, within
 from parss.kernels.stencils import (
+    diagonals,
+    dual,
     laplacian,
     ring_around,
     rows_around,
     vectors,
-    vertex_differences,
 )
 
 GHOSTS = 2  # the reach of N
@@ -19,24 +20,30 @@ RESIDUAL_SUMS = 5
 
 
 @inline
+def unpack(equation: Any) -> Any:
+    """N/a in the stencils' units: the factors s and c, w, and the cells' aspect and skew."""
+    return equation[0], equation[1], equation[2], equation[3], equation[4]
+
+
+@inline
 def _residual_stencils(phi: Any, i: int, equation: Any, scratch: Any, coming: Any) -> None:
     """Once φ is final down to row i+2: Δφ in row i+1, and all of row i that is not Δ²φ or f."""
-    s, c, w, x, y = equation
+    s, _, w, aspect, skew = equation
     rows = rows_around(phi, i + 1)
     curvature = ring_around(scratch, 0, i + 1)[1]
     from_above, partial = row(scratch, 3), row(scratch, 4)
-    last_diagonal = last_antidiagonal = like(phi, 0)
+    last_a = last_b = like(phi, 0)
     for j in vectors(-1, phi.shape[1] + 1):
         prefetch(coming[0], j)
         prefetch(coming[1], j)
-        along_x, along_y = vertex_differences(rows[0], rows[1], j)
-        slope_x, slope_y = x / 4 * along_x, y / 4 * along_y
-        stiffness = slope_x * along_x + slope_y * along_y - w
-        diagonal, antidiagonal = stiffness * (slope_x + slope_y), stiffness * (slope_x - slope_y)
-        divergence = diagonal + shifted(last_antidiagonal, antidiagonal) - from_above[j]
-        leaving = shifted(last_diagonal, diagonal) + antidiagonal
-        last_diagonal, last_antidiagonal = diagonal, antidiagonal
-        rest, bent = s * divergence - rows[0][j], laplacian(rows, j, -c * x, -c * y)
+        gradient = diagonals(rows[0], rows[1], j)
+        weighted = dual(gradient, skew)
+        stiffness = gradient[0] * weighted[0] - w + gradient[1] * weighted[1]
+        flux_a, flux_b = stiffness * weighted[0], stiffness * weighted[1]
+        divergence = flux_a + shifted(last_b, flux_b) - from_above[j]
+        leaving = shifted(last_a, flux_a) + flux_b
+        last_a, last_b = flux_a, flux_b
+        rest, bent = s * divergence - rows[0][j], laplacian(rows, j, aspect)
         from_above[j], partial[j], curvature[j] = leaving, rest, bent
 
 
@@ -57,7 +64,7 @@ def residual_row(
     _residual_stencils(phi, i, equation, scratch, coming)
     if i < 0:
         return
-    x, y = equation[3:]
+    _, c, _, aspect, _ = equation
     columns = phi.shape[1]
     curvature, partial = ring_around(scratch, 0, i), row(scratch, 4)
     sum_r = sum_rg = like(r, 0)
@@ -66,7 +73,7 @@ def residual_row(
         prefetch(coming[2], j)
         prefetch(coming[3], j)
         prefetch(row(r, i + 1), j)
-        exact = row(f, i)[j] + partial[j] + laplacian(curvature, j, x, y)
+        exact = row(f, i)[j] + partial[j] - c * laplacian(curvature, j, aspect)
         exact = within(scale * exact, j, columns)
         residual = like(r, exact)
         height = within(row(phi, i)[j], j, columns)
@@ -81,12 +88,6 @@ def residual_row(
     sums[2] += total(sum_phi)
     sums[3] += total(sum_phi_phi)
     sums[4] += total(sum_rg)
-
-
-@inline
-def unpack(equation: Any) -> Any:
-    """s, c, w, 1/h_x², 1/h_y², of the equation divided by a."""
-    return equation[0], equation[1], equation[2], equation[3], equation[4]
 
 
 @Kernel

@@ -1,6 +1,11 @@
 """Differences on the staggered grid, one vector at a time.
 
-`x` and `y` are 1/h_x² and 1/h_y². The vertex `[i, j]` lies between rows i, i+1 and columns j, j+1.
+The kernels are bound by arithmetic, so each stencil leaves out a constant factor, which its
+caller folds into a multiplication that it has to make anyway.
+
+The vertex [i, j] lies between rows i, i+1 and columns j, j+1. Its gradient is held as the two
+diagonal differences A and B, in which |∇ᵛφ|² = slope_unit · (A² + 2·skew·AB + B²). `Grid` defines
+`aspect`, `skew` and the units.
 """
 
 from typing import Any
@@ -32,21 +37,34 @@ def ring_around(scratch: Any, first: int, i: int) -> Any:
 
 
 @inline
-def laplacian(rows: Any, j: int, x: float, y: float) -> Any:
+def laplacian(rows: Any, j: int, aspect: float) -> Any:
+    """h_x² Δ_h."""
     above, here, below = rows
-    return x * (above[j] + below[j]) + y * (here[j - 1] + here[j + 1]) - 2 * (x + y) * here[j]
+    return above[j] + below[j] + aspect * (here[j - 1] + here[j + 1]) - 2 * (1 + aspect) * here[j]
 
 
 @inline
-def skew_laplacian(rows: Any, j: int, x: float, y: float) -> Any:
+def skew_laplacian(rows: Any, j: int, skew: float) -> Any:
+    """Δᵛ over the slope unit."""
     above, here, below = rows
     corners = (above[j - 1] + above[j + 1]) + (below[j - 1] + below[j + 1])
     edges = (above[j] + below[j]) - (here[j - 1] + here[j + 1])
-    return (x + y) / 4 * corners + (x - y) / 2 * edges - (x + y) * here[j]
+    return corners + 2 * skew * edges - 4 * here[j]
 
 
 @inline
-def vertex_differences(here: Any, below: Any, j: int) -> Any:
-    """The gradient at a vertex, times 2h_x and 2h_y."""
-    diagonal, antidiagonal = below[j + 1] - here[j], below[j] - here[j + 1]
-    return diagonal + antidiagonal, diagonal - antidiagonal
+def diagonals(here: Any, below: Any, j: int) -> Any:
+    """The gradient at a vertex, as A and B."""
+    return below[j + 1] - here[j], below[j] - here[j + 1]
+
+
+@inline
+def dual(gradient: Any, skew: float) -> Any:
+    """The form of a gradient that `dot` takes as one of its two."""
+    return gradient[0] + skew * gradient[1], gradient[1] + skew * gradient[0]
+
+
+@inline
+def dot(gradient: Any, other_dual: Any) -> Any:
+    """The dot product of two gradients, over the slope unit."""
+    return gradient[0] * other_dual[0] + gradient[1] * other_dual[1]

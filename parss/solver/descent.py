@@ -124,7 +124,7 @@ class Descent:
                 beta = beta if descent_rate(sums, beta) > 0 else 0.0
             last_product, last_gain = product, gain
 
-            alpha = step_length(sums, beta, equation.model.s, scale)
+            alpha = step_length(sums, beta, float(coefficients[0]), scale)
             if alpha is None:
                 finite = all(map(math.isfinite, sums))
                 reason = "found no minimum" if finite else "is no longer finite"

@@ -22,7 +22,8 @@ class Equation(NamedTuple):
 
     def coefficients(self, grid: Grid) -> np.ndarray:
         """The form that the kernels take: that of N/a, whose size is that of φ."""
-        return np.array([*self.model, self.w, *grid.inverse_squares], float)
+        s, c = self.model.s * grid.slope_unit**2, self.model.c * grid.laplacian_unit**2
+        return np.array([s, c, self.w / grid.slope_unit, grid.aspect, grid.skew])
 
 
 class Model(NamedTuple):

@@ -10,7 +10,7 @@ from parss.grid import Grid
 from parss.solver.equation import Model
 
 HIGHEST_DEGREE = 96
-_REACH = 2.9  # the fit's error falls about as 2·exp(−_REACH): some 11%
+_REACH = 3.3  # the fit's largest error is about 2·exp(−_REACH): some 7%
 
 
 def needed_degree(model: Model, grid: Grid) -> int:

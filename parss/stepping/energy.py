@@ -21,7 +21,8 @@ def measure(phi: Field, epsilon: float) -> Measures:
     """Collective."""
     grid, world = phi.domain.grid, phi.domain.world
     sums = np.zeros(5)
-    energy_sums(phi.cells, *grid.inverse_squares, sums)
+    energy_sums(phi.cells, grid.aspect, grid.skew, sums)
+    sums[2:] *= grid.slope_unit, grid.slope_unit**2, grid.laplacian_unit**2
     world.meter.lap("stencils")
     mean, square, slope, quartic, curvature = (total / grid.cells for total in world.sum(sums))
     convex, concave = quartic / 4 + epsilon**2 / 2 * curvature, slope / 2

@@ -70,12 +70,12 @@ class History:
         return np.array([-scale * mean, scale, -scale * ratio])
 
     def step_weights(self, weights: Weights, bends: int) -> np.ndarray:
-        """Weights that sum to 1, as `start_step` takes them for this many bends."""
+        """Weights that sum to 1, as `start_step` takes them: padded to this many bends."""
         change, *bent = in_bends(self.ledger.steps, weights)
         means = self.ledger.means
         scaled = [weight / scale for weight, scale in zip(bent, self.ledger.scales, strict=False)]
         constant = -means[0] - change * (means[0] - means[1])
-        return np.array([constant, 1.0, change, *scaled, *[0.0] * (bends - len(bent))])
+        return np.array([constant, change, *scaled, *[0.0] * (bends - len(bent))])
 
     def accept(self, step: float, mean: float, roughness: float) -> None:
         """Make the oldest level, which now holds a new state, the newest."""

@@ -8,7 +8,7 @@ import numpy as np
 from parss.config import Settings
 from parss.kernels.padding import scratch_rows
 from parss.kernels.residual import GHOSTS
-from parss.kernels.step_start import START_ROWS, start_step
+from parss.kernels.step_start import GUESS_BENDS, SOURCE_BENDS, START_ROWS, start_step
 from parss.parallel.field import Domain, Field
 from parss.solver.descent import Descent, Goal, Solution
 from parss.solver.equation import Model
@@ -47,18 +47,20 @@ class Integrator:
         """Solve for the next state and put it in the history, whose `undo` takes it out again."""
         history, step = self.history, recipe.equation.s
         now, before, phi = history.levels
-        degree = min(self.predictor.degree, self.predictor.highest_degree, len(history.ledger.steps))
+        degree = min(
+            self.predictor.degree, self.predictor.highest_degree, len(history.ledger.steps)
+        )
         bends = max(1, degree - 1, len(recipe.source) - 2)
         operands = (
             now.cells,
-            before.cells,
+            before.cells if history.ledger.steps else now.cells,
             phi.cells,
             history.bends,
             history.slots[:bends],
             history.take_fold(),
-            history.step_weights(lagrange(history.ledger.steps, degree, step), bends),
-            history.step_weights(recipe.source, bends),
-            np.array(recipe.explicit),
+            history.step_weights(lagrange(history.ledger.steps, degree, step), GUESS_BENDS),
+            history.step_weights(recipe.source, SOURCE_BENDS),
+            recipe.explicit_factors(history.domain.grid),
             self.spare.cells,
         )
 
