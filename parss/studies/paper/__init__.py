@@ -1,0 +1,1 @@
+"""The numerical experiments of Feng, Wang, Wise and Zhang, one module each."""

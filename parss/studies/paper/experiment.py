@@ -1,0 +1,81 @@
+"""What the experiments share."""
+
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from pathlib import Path
+from time import perf_counter
+
+from matplotlib.figure import Figure
+
+from parss.analysis.style import complete_file, write_figure
+from parss.analysis.tables import Table
+from parss.config import Settings
+from parss.errors import RESUMABLE, ParssError
+from parss.parallel.world import world
+from parss.simulation import Observer, Simulation
+
+PAPER_SOLVERS = ("psd", "pncg1", "pncg2")
+SMOOTH_CASE = Settings(initial="smooth", length=3.2, epsilon=0.1)
+FIGURE_DPI = 150
+
+GUESS_NOTE = (
+    "parss starts each solve from an extrapolation of adaptive degree, so its iteration counts\n"
+    "lie far below the paper's. The paper's seconds come from another machine."
+)
+
+# Paragraphs and tables, in the order in which they are printed.
+Report = Sequence[str | Table]
+
+
+class StoppedError(ParssError):
+    """A long run that was stopped at a checkpoint."""
+
+    status = RESUMABLE
+
+
+@dataclass(frozen=True)
+class Study:
+    """One performance of an experiment. Its methods are collective."""
+
+    folder: Path
+    quick: bool
+    progress: Callable[[], AbstractContextManager[Observer]]
+
+    def save_figure(self, name: str, draw: Callable[[], Figure]) -> None:
+        def save() -> None:
+            with complete_file(self.folder / f"{name}.png") as partial, partial.open("wb") as file:
+                write_figure(draw(), file, "png", FIGURE_DPI)
+
+        world().on_first(save)
+
+    def save_text(self, name: str, text: str) -> None:
+        def save() -> None:
+            with complete_file(self.folder / name) as partial:
+                partial.write_text(text, encoding="utf-8")
+
+        world().on_first(save)
+
+    def save_csv(self, name: str, header: str, rows: Sequence[Sequence[object]]) -> None:
+        """The numbers behind a table or a figure, at full precision."""
+        lines = [header, *(",".join(map(str, row)) for row in rows)]
+        self.save_text(f"{name}.csv", "\n".join(lines) + "\n")
+
+
+@dataclass(frozen=True)
+class Work:
+    """What it took to reach the end time."""
+
+    steps: int
+    iterations: float  # a step
+    seconds: float  # in all, without the set-up
+    energy: float  # at the end
+
+
+def timed_advance(simulation: Simulation) -> Work:
+    world().barrier()
+    began = perf_counter()
+    simulation.advance()
+    seconds = perf_counter() - began
+    end = simulation.diagnostics()
+    return Work(end.step, end.total_iterations / end.step, seconds, end.energy)
