@@ -70,7 +70,7 @@ def bench(settings: Settings, *, steps: int, warm_up: int, weak: bool = False) -
                 dataclasses.replace(ranks.meter, seconds=ranks.meter.seconds.copy())
             )
             preconditioner = simulation.preconditioner
-            _, output = _timed(ranks, lambda: _write(simulation, folder / "phi.h5"))
+            _, output = _timed(ranks, lambda: write_present_state(simulation, folder / "phi.h5"))
     return Benchmark(
         parss_version=__version__,
         processor=processor_name(),
@@ -131,7 +131,7 @@ def _take_steps(simulation: Simulation, steps: int) -> int:
     return progress.total_iterations - before
 
 
-def _write(simulation: Simulation, path: Path) -> None:
+def write_present_state(simulation: Simulation, path: Path) -> None:
     now, heights = simulation.time, simulation._heights(simulation.time)
     write_snapshot(path, simulation._domain, heights, simulation.settings, now, simulation.steps)
 
