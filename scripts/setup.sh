@@ -92,6 +92,7 @@ make_environment() {
         fail "$base is not Python 3.10 or newer: load one, or set PYTHON"
     say "making .venv with $("$base" --version)"
     "$base" -m venv --clear .venv
+    pip install --upgrade pip
 }
 
 # Everything whose change calls for a new installation, a replaced h5py or NumPy included.

@@ -53,13 +53,14 @@ rungs+=("$ranks")
 
 timings=$output/timings-$SLURM_JOB_ID
 mkdir -p -- "$timings" || exit 2
+settings+=(--output="$output" --json)
 status=0
 for count in "${rungs[@]}"; do
     echo "timing $count of $ranks ranks"
     use_ranks "$count"
     result=$timings/ranks-$count.json
     # A rung may fail, for lack of memory above all, and leave the others worth having.
-    if "${launch[@]}" "$python" -m parss bench "${settings[@]}" --json >"$result.part"; then
+    if "${launch[@]}" "$python" -m parss bench "${settings[@]}" >"$result.part"; then
         mv -- "$result.part" "$result"
     else
         echo "the rung of $count ranks failed" >&2

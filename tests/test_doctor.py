@@ -2,9 +2,6 @@
 
 import os
 import re
-import shutil
-import subprocess
-import sys
 
 import numpy as np
 import psutil
@@ -14,18 +11,9 @@ from parss.doctor import examination
 from parss.doctor.mends import mend
 from parss.doctor.trials import TRIALS, attempt
 
-DOCTOR = [sys.executable, "-m", "parss", "doctor"]
 
-
-def doctor(folder, *launcher, **variables):
-    done = subprocess.run(
-        [*launcher, *DOCTOR],
-        cwd=folder,
-        env={**os.environ, **variables},
-        capture_output=True,
-        text=True,
-        timeout=120,
-    )
+def doctor(launch, **options):
+    done = launch("doctor", status=None, **options)
     rows = re.findall(r"^(ok|absent|fault) +(.+?)  ", done.stdout, re.MULTILINE)
     assert [part for _, part in rows] == list(TRIALS), done.stdout + done.stderr
     assert done.stdout.count("mend:") == sum(verdict != "ok" for verdict, _ in rows)
@@ -39,21 +27,21 @@ def fake_launcher(folder, body):
     return str(launcher)
 
 
-@pytest.mark.parametrize(("launcher", "ranks"), [((), 2), (("mpirun", "-n", "3"), 3)])
-def test_full_installation_passes(tmp_path, launcher, ranks):
-    status, verdicts, report = doctor(tmp_path, *launcher)
+@pytest.mark.parametrize(("launched", "ranks"), [(None, 2), (3, 3)])
+def test_full_installation_passes(launch, tmp_path, launched, ranks):
+    status, verdicts, report = doctor(launch, ranks=launched)
     assert (status, verdicts) == (0, ["ok"] * 5), report
     assert f"wrote a file in {tmp_path} from {ranks} ranks" in report
     assert f"spectrum on {ranks} ranks" in report
     assert not list(tmp_path.iterdir())
 
 
-def test_foreign_launcher_and_broken_fft_are_faults(tmp_path):
+def test_foreign_launcher_and_broken_fft_are_faults(launch, tmp_path):
     # Like another MPI's launcher, it starts processes that this MPI does not join.
     fake_launcher(tmp_path, 'shift 2; PMI_SIZE=2 exec "$@"')
     (tmp_path / "mpi4py_fft.py").write_text("raise ImportError('libfftw3.so.3: not found')")
     path = f"{tmp_path}:{os.environ['PATH']}"
-    status, verdicts, report = doctor(tmp_path, PATH=path, PYTHONPATH=str(tmp_path))
+    status, verdicts, report = doctor(launch, env={"PATH": path, "PYTHONPATH": str(tmp_path)})
     assert (status, verdicts) == (2, ["ok", "ok", "fault", "ok", "fault"]), report
     assert "does not match" in report
     assert "libfftw3.so.3" in report
@@ -71,7 +59,7 @@ def test_launcher_that_refuses_is_quoted_and_mended(monkeypatch):
     for name in list(os.environ):
         if name.startswith(("OMPI_MCA_rmaps", "PRTE_MCA_rmaps")):
             monkeypatch.delenv(name)
-    too_many = [shutil.which("mpirun"), "--host", "localhost:1", "-n", "2"]
+    too_many = ["mpirun", "--allow-run-as-root", "--host", "localhost:1", "-n", "2"]
     finding = examination._attempt_apart("launcher", launch=too_many)
     assert finding.verdict == "fault"
     assert "--oversubscribe" in mend("launcher", finding)

@@ -9,11 +9,11 @@ The settings are checked now and written into the script, which no longer needs 
 import argparse
 import logging
 import sys
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from parss import values
+from parss.cli.bench import flag_type
 from parss.cli.settings_flags import add_settings_flags, settings_from_flags
 from parss.config import BUILT_IN_SURFACES, Settings
 from parss.errors import FINISHED, InputError
@@ -23,13 +23,13 @@ logger = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    count = _checked(values.integer(1))
+    count = flag_type(values.integer(1))
     add = parser.add_argument_group("job").add_argument
     add("--nodes", type=count, default=1, metavar="COUNT", help="nodes to ask for [1]")
     add("--tasks-per-node", type=count, metavar="COUNT", help="ranks a node [one on every CPU]")
     add(
         "--time",
-        type=_checked(_time_limit),
+        type=flag_type(_time_limit),
         default="12h",
         metavar="TIME",
         help="time limit of one launch: 30m, 12h, 1-12:00:00 [12h]",
@@ -62,18 +62,6 @@ def main(arguments: argparse.Namespace) -> int:
     return FINISHED
 
 
-def _checked(parse: values.Parser) -> Callable[[str], Any]:
-    """The parser, with its own words in argparse's message."""
-
-    def convert(text: str) -> Any:
-        try:
-            return parse(text)
-        except ValueError as error:
-            raise argparse.ArgumentTypeError(f"{error}, not {text!r}") from None
-
-    return convert
-
-
 def _time_limit(text: str) -> float:
     # SLURM reads a bare number as minutes and parss as seconds: guess neither.
     if text.strip().isdecimal():
@@ -91,7 +79,10 @@ def _job_settings(arguments: argparse.Namespace) -> dict[str, Any]:
     """The settings asked for, checked here so that a mistake does not wait in the queue."""
     given = settings_from_flags(arguments)
     settings = Settings(**given)
-    if settings.initial not in BUILT_IN_SURFACES and not Path(settings.initial).exists():
+    if (
+        settings.initial not in BUILT_IN_SURFACES
+        and not Path(settings.initial).expanduser().exists()
+    ):
         logger.warning("%s is not here; it must be, where the job is submitted", settings.initial)
     set_by_script = {"resume"}
     if arguments.seeds:

@@ -76,8 +76,14 @@ def _run(command: list[str]) -> tuple[int | None, list[str]]:
     # A file and not a pipe, which a stray process could hold open.
     with tempfile.TemporaryFile("w+", errors="replace") as log:
         try:
+            # os.environ lacks what a started MPI adds, which would mislead a launcher.
             child = subprocess.Popen(
-                command, stdin=subprocess.DEVNULL, stdout=log, stderr=log, start_new_session=True
+                command,
+                env=os.environ,
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+                start_new_session=True,
             )
         except OSError as error:
             return 126, [str(error)]

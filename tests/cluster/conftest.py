@@ -1,5 +1,6 @@
 """A real SLURM on loopback, from scripts/local_slurm.sh, for the tests of this folder."""
 
+import os
 import re
 import subprocess
 import sys
@@ -10,6 +11,11 @@ import psutil
 import pytest
 
 CHECKOUT = Path(__file__).parents[2]
+OPEN_MPI = {
+    "OMPI_ALLOW_RUN_AS_ROOT": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+    "OMPI_MCA_mpi_yield_when_idle": "1",
+}
 
 
 class Cluster:
@@ -22,6 +28,7 @@ class Cluster:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             text=True,
+            env={**os.environ, **OPEN_MPI},
         )
         exported = ""
         while not exported.endswith("\0\n"):
@@ -53,7 +60,7 @@ class Cluster:
         deadline = time.monotonic() + seconds
         while not condition():
             assert time.monotonic() < deadline, "timed out"
-            time.sleep(0.05)
+            time.sleep(0.1)
 
     def finish(self, job):
         """Wait until the job has left the queue for good, and return its states."""
