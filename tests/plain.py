@@ -1,0 +1,74 @@
+"""The method in plain NumPy, sharing no code with parss, for tests to compare against."""
+
+import numpy as np
+
+
+def shift(u, i, j):
+    """u[x + i, y + j]."""
+    return np.roll(u, (-i, -j), (0, 1))
+
+
+def laplacian(u, h):
+    along_x = shift(u, 1, 0) - 2 * u + shift(u, -1, 0)
+    along_y = shift(u, 0, 1) - 2 * u + shift(u, 0, -1)
+    return along_x / h[0] ** 2 + along_y / h[1] ** 2
+
+
+def gradient(u, h):
+    """At the vertices."""
+    x = shift(u, 1, 0) + shift(u, 1, 1) - u - shift(u, 0, 1)
+    y = shift(u, 0, 1) + shift(u, 1, 1) - u - shift(u, 1, 0)
+    return np.array([x / (2 * h[0]), y / (2 * h[1])])
+
+
+def divergence(flux, h):
+    x, y = flux
+    along_x = x + shift(x, 0, -1) - shift(x, -1, 0) - shift(x, -1, -1)
+    along_y = y + shift(y, -1, 0) - shift(y, 0, -1) - shift(y, -1, -1)
+    return along_x / (2 * h[0]) + along_y / (2 * h[1])
+
+
+def operator(u, h, a, s, c, w):
+    slope = gradient(u, h)
+    flux = ((slope**2).sum(0) - w) * slope
+    return a * u - s * divergence(flux, h) + c * laplacian(laplacian(u, h), h)
+
+
+def energy(u, h, epsilon):
+    density = ((gradient(u, h) ** 2).sum(0) - 1) ** 2 / 4 + epsilon**2 / 2 * laplacian(u, h) ** 2
+    return h[0] * h[1] * density.sum()
+
+
+def modified_energy(u, before, h, epsilon, dt):
+    change = u - before
+    slopes = ((shift(change, 1, 0) - change) / h[0]) ** 2
+    slopes += ((shift(change, 0, 1) - change) / h[1]) ** 2
+    return energy(u, h, epsilon) + h[0] * h[1] * (change**2 / (4 * dt) + slopes / 2).sum()
+
+
+def eigenvalues(shape, h):
+    """Of −Δ_h, in the order of numpy.fft.fft2."""
+    x, y = (4 / h[k] ** 2 * np.sin(np.pi * np.arange(shape[k]) / shape[k]) ** 2 for k in (0, 1))
+    return x[:, None] + y
+
+
+def convex_residual(new, now, before, h, epsilon, dt, stabilizer):
+    """What is left of the `convex` scheme's equation; `before` is None in the first step."""
+    if before is None:
+        source = now - dt * divergence(gradient(now, h), h)
+        return source - operator(new, h, 1, dt, dt * epsilon**2, 0)
+    drag = stabilizer * dt**2
+    source = 2 * now - before / 2 - dt * divergence(gradient(2 * now - before, h), h)
+    source += drag * laplacian(laplacian(now, h), h)
+    return source - operator(new, h, 1.5, dt, dt * epsilon**2 + drag, 0)
+
+
+def evolve(u, h, epsilon, t_end):
+    """The equation on the same stencils, by SciPy's explicit eighth-order integrator."""
+    from scipy.integrate import solve_ivp
+
+    def rate(_, values):
+        return -operator(values.reshape(u.shape), h, 0, 1, epsilon**2, 1).ravel()
+
+    result = solve_ivp(rate, (0, t_end), u.ravel(), "DOP853", [t_end], rtol=1e-12, atol=1e-14)
+    return result.y[:, -1].reshape(u.shape)
