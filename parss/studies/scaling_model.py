@@ -56,7 +56,7 @@ def time_sample(settings: Settings, preconditioner: str, *, steps: int, warm_up:
 def project(settings: Settings, sample: Benchmark, network: Network, *, weak: bool) -> Projection:
     name = sample.settings["preconditioner"]
     settings = settings.replace(preconditioner=name)
-    predictions = []
+    predictions: list[Prediction] = []
     for ranks in RANK_COUNTS:
         whole = grown(settings, ranks) if weak else settings
         try:

@@ -75,6 +75,7 @@ class Etdrk2:
         self.phi[...], spectrum[...] = initial, np.fft.rfft2(initial) / initial.size
         self._spectrum = spectrum.view(dtype).ravel()
         self._state, self._kept = self._spectrum.copy(), self._spectrum.copy()
+        self._along_x = self._state.view(spectrum.dtype).reshape(spectrum.shape)[:, 0]
         self._kappa, self._dt = self.phi.dtype.type(kappa), 0.0
 
         y = np.sin(np.pi * np.arange(cells // 2 + 1) / cells) ** 2
@@ -92,6 +93,11 @@ class Etdrk2:
         self._transform_slope_term()
         _correct(self._state, self._spectrum, self._kept, second)
         self._backward()
+        # Round-off that breaks the conjugate symmetry never reaches φ, so nothing would stop its
+        # growth for κ < 1.
+        line = self._along_x
+        line[0] = line[0].real
+        line[1:] = (line[1:] + line[:0:-1].conj()) / 2
 
     def _transform_slope_term(self) -> None:
         _slope_term(self.phi, self._kappa, self._term)

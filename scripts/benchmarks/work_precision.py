@@ -93,10 +93,10 @@ def adaptive(rtol: float) -> dict[str, Any]:
 @figure_style()
 def draw(curves: dict[str, list[Point]], title: str) -> Figure:
     figure, axes = new_figure(size=(5.2, 3.8))
-    for (family, points), marker in zip(curves.items(), "os^", strict=True):
+    for (family, points), look in zip(curves.items(), ("C0o-", "C1s-", "k^-"), strict=True):
         seconds, errors = [point.seconds for point in points], [point.error for point in points]
         label = f"{family}, labelled by {FAMILIES[family][0]}"
-        [line] = axes.loglog(seconds, errors, marker=marker, label=label)
+        [line] = axes.loglog(seconds, errors, look, label=label)
         for value, *place in points:
             style = {"textcoords": "offset points", "fontsize": 6.5, "color": line.get_color()}
             axes.annotate(f"{value:g}", place, (4, 3), **style)
