@@ -1,0 +1,133 @@
+"""Bad input ends with status 2 before any work, and a failure with status 1: once, and no hang."""
+
+import types
+
+import pytest
+from small_runs import (
+    ON_RANKS,
+    files,
+    flags,
+    only_error,
+    resume,
+    run,
+)
+
+import parss
+from parss.parallel import launcher, memory
+
+BAD_INPUT = {
+    "unknown key": (["typo.toml"], "epsilon"),
+    "unknown flag": (["--t-edn=1"], "--t-end"),
+    "negative": (["--dt=-1"], "dt must be"),
+    "too many ranks": (["--n=2"], "the limit is 2 along x"),
+    "too large": (["--n=3000000"], "GiB of memory"),
+    "unwritable": (["--output=typo.toml/film"], "cannot write to typo.toml/film"),
+    "occupied": (["--output=."], "is not empty"),
+}
+
+
+@pytest.mark.parametrize("case", BAD_INPUT)
+def test_bad_input_is_told_once_and_leaves_nothing(tmp_path, launch, case):
+    arguments, cause = BAD_INPUT[case]
+    (tmp_path / "typo.toml").write_text("epsilom = 0.1\n")
+    result = launch("run", *arguments, ranks=3, status=2)
+    assert cause in only_error(result)
+    assert not result.stdout
+    assert list(files(tmp_path)) == ["typo.toml"]
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        *(
+            ({name: value}, f"{name} must be")
+            for name in ("epsilon", "t_end", "length", "n")
+            for value in ("-1", "nan", "inf")
+        ),
+        ({"ranks": "2x2"}, "ranks"),
+        ({"n": 10**7}, "memory"),
+        ({"initial": "missing.npy"}, "missing.npy"),
+        ({"output": None, "resume": True}, "resume needs output"),
+        ({"output": "caf\udce9"}, "UTF-8"),
+        ({"output": "a/b/" + "c" * 300}, "too long"),
+    ],
+)
+def test_the_api_refuses_bad_input_and_leaves_nothing(tmp_path, monkeypatch, changes, cause):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(parss.InputError, match=cause):
+        run("deep/down/film", **changes)
+    assert not files(tmp_path)
+
+
+def test_nothing_of_the_users_is_overwritten(tmp_path):
+    run(tmp_path / "film")
+    (tmp_path / "notes").mkdir()
+    (tmp_path / "notes" / "config.toml").write_text("# Mine.\nn = 16\n")
+    before = files(tmp_path)
+    with pytest.raises(parss.InputError, match="already holds a run"):
+        run(tmp_path / "film")
+    with pytest.raises(parss.InputError, match="was not written by a run"):
+        resume(tmp_path / "notes")
+    with pytest.raises(parss.InputError, match="is a file"):
+        run(tmp_path / "notes" / "config.toml")
+    assert files(tmp_path) == before
+
+
+def test_a_control_groups_memory_limit_counts(tmp_path, monkeypatch):
+    monkeypatch.setattr(memory, "_group_limits", lambda: [2**29])
+    with pytest.raises(parss.InputError, match=r"which has 0\.5 GiB"):
+        run(tmp_path, n=4096)
+
+
+def test_a_mismatched_launcher_is_told_once(tmp_path, launch):
+    """Each process sees a launcher's variables, and MPI sees none that it can use."""
+    jobs = [
+        launch.start(*flags(), env={"MV2_COMM_WORLD_SIZE": "2", "MV2_COMM_WORLD_RANK": rank})
+        for rank in "01"
+    ]
+    first, second = (launch.finish(job, status=2) for job in jobs)
+    assert "the launcher started 2 processes" in only_error(first)
+    assert not second.stderr + second.stdout
+    assert not files(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("environment", "several", "rank"),
+    [
+        ({}, False, 0),
+        ({"SLURM_NTASKS": "8", "SLURM_PROCID": "3"}, False, 0),
+        ({"SLURM_STEP_NUM_TASKS": "8", "SLURM_PROCID": "3"}, True, 3),
+        ({"SLURM_STEP_NUM_TASKS": "1", "PMI_SIZE": "4", "PMI_RANK": "2"}, True, 2),
+        ({"SLURM_STEP_NUM_TASKS": "4", "OMPI_COMM_WORLD_SIZE": "1"}, False, 0),
+    ],
+)
+def test_a_batch_shell_is_not_taken_for_a_launcher(monkeypatch, environment, several, rank):
+    monkeypatch.setattr(launcher, "os", types.SimpleNamespace(environ=environment))
+    assert (launcher.under_launcher(), launcher.launcher_rank()) == (several, rank)
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"), [({"max_iterations": 1}, "iteration"), ({"amplitude": 1e200}, "finite")]
+)
+def test_a_failed_solve_ends_the_job(tmp_path, launch, changes, cause):
+    message = only_error(launch(*flags(output="film", **changes), ranks=2, status=1))
+    assert "step 1 " in message
+    assert cause in message
+    assert not parss.open_run(tmp_path / "film").finished
+    assert not (tmp_path / "film" / ".lock").exists()
+
+
+@pytest.mark.parametrize(
+    ("program", "cause"),
+    [
+        (["one_rank_fails", "raise"], "ZeroDivisionError: only on the second rank"),
+        (["one_rank_fails", "exit"], "rank 1 called sys.exit"),
+        (["one_rank_fails_while_stepping"], "ZeroDivisionError: only on the first rank"),
+        (["one_cell_turns_nan"], "RunError: step 4"),
+        (["bad_setting"], "InputError: dt must be"),
+    ],
+)
+def test_a_failure_in_a_script_ends_every_rank(launch, program, cause):
+    result = launch(*program, program=ON_RANKS, ranks=2, status=1, timeout=90)
+    assert result.stderr.count(cause) == 1
+    assert result.stderr.count("parss: ") == 1

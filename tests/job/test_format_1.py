@@ -1,0 +1,51 @@
+"""Runs stored in format 1 must open and resume in every later release.
+
+`python tests/job/test_format_1.py` writes them anew, which is right only until a release has
+written that format.
+"""
+
+import os
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from small_runs import (
+    STEPPING,
+    distance,
+    last_field,
+    resume,
+    run,
+    stop_at,
+)
+
+import parss
+
+STORED = Path(__file__).parent.resolve() / "format_1"
+SETTINGS = {"n": "10x8", "length": "0.5x0.4", "snapshots": 0.03, "series_every": 5}
+
+
+@pytest.mark.parametrize(("stepping", "accuracy"), [("fixed", 1e-7), ("adaptive", 1e-3)])
+def test_a_stored_run_opens_and_resumes(tmp_path, stepping, accuracy):
+    folder = shutil.copytree(STORED / stepping, tmp_path / "stored")
+    stored = parss.open_run(folder)
+    assert not stored.finished
+    assert stored.settings.n == stored.snapshots[0].shape == (10, 8)
+    assert stored.series["step"].tolist() == [0, 5, 10]
+    assert stored.snapshots[0].read().std() == pytest.approx(stored.series["roughness"][0])
+
+    steps = []
+    resumed = resume(folder, lambda film: steps.append(film.steps))
+    assert steps[0] == 13
+    assert [each.time for each in resumed.snapshots] == [0, 0.03, 0.04]
+    assert set(np.diff(resumed.series["step"][:-1])) == {5}
+    fresh = run(tmp_path / "fresh", **SETTINGS, **STEPPING[stepping])
+    assert distance(last_field(folder), last_field(fresh.path)) < accuracy
+
+
+if __name__ == "__main__":
+    shutil.rmtree(STORED, ignore_errors=True)
+    STORED.mkdir()
+    os.chdir(STORED)  # The files hold their folder's path.
+    for stepping, settings in STEPPING.items():
+        run(stepping, stop_at(12), **SETTINGS, **settings)
