@@ -1,6 +1,7 @@
 """`parss reproduce`, at its quick size."""
 
 import csv
+import itertools
 import signal
 import time
 
@@ -19,6 +20,7 @@ from parss.studies.paper.difference import cauchy_difference, rms_difference
 
 # From a solver in plain NumPy that shares no code with parss, by the cells of the finer grid.
 CAUCHY_L2 = {32: 0.151198, 64: 0.0519609}
+FINER_CAUCHY_L2 = [0.0142386, 0.00361853]  # 128 and 256 cells
 
 
 def read_csv(folder, name):
@@ -67,6 +69,18 @@ def test_cauchy_differences_match_an_independent_solver(launch, tmp_path, ranks)
     assert printed.count("1.5120e-01") == printed.count("1.3938e-02") == 1
     assert (tmp_path / "runs/paper/cauchy-quick/table.txt").read_text("utf-8") in printed
     assert_drawn(tmp_path, "cauchy", "cauchy")
+
+
+def test_cauchy_differences_match_beyond_the_quick_grids(launch, tmp_path):
+    cases = {case.n[0]: case for case in cauchy.cases(quick=False)}
+    surfaces = []
+    for n in (64, 128, 256):
+        (tmp_path / "case.toml").write_text(cases[n].to_toml())
+        launch("run", "case.toml", "--snapshots", "none", "--output", n, timeout=280)
+        surfaces.append(open_run(tmp_path / str(n)).snapshots[-1])
+
+    differences = [cauchy_difference(*pair) for pair in itertools.pairwise(surfaces)]
+    assert differences == pytest.approx(FINER_CAUCHY_L2, rel=1e-5)
 
 
 def test_iterations_depend_on_epsilon_and_hardly_on_h(launch, tmp_path):
