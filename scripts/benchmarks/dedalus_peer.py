@@ -1,7 +1,7 @@
 """An optional peer: the default case in Dedalus, with Fourier modes in place of the stencils.
 
 The term κΔφ is moved to the implicit side, which lets the steps be larger. The start is graded,
-and nothing is dealiased, which is the cheapest that stays stable. Dedalus needs its own
+and nothing is dealiased, which is cheapest. Dedalus needs its own
 environment; on Debian, with the package libfftw3-mpi-dev:
 
     python -m venv dedalus-venv
@@ -11,7 +11,7 @@ environment; on Debian, with the package libfftw3-mpi-dev:
 Cost: about a minute on one core; seconds with --n 64.
 
     OMP_NUM_THREADS=1 dedalus-venv/bin/python scripts/benchmarks/dedalus_peer.py \\
-        --stepper RK222 --dt 2e-3 --kappa 1.5 [--n 64] [--limit 100]
+        --stepper SBDF2 --dt 1e-3 --kappa 2 [--n 64] [--limit 100]
 """
 
 import logging

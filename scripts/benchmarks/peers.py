@@ -5,7 +5,7 @@ discretisation, over that run's roughness: so it is the error of the time steps 
 magnifies early errors, so this is a far harder test than energy or roughness would be.
 
 Times are of whole processes on one core with warm caches; only parss also writes a run's folder.
-Each solver runs at several settings, the best that tune.py found for each size of step, and the
+Each solver runs at several settings, along the line of best κ and stepper in tune.py's scan. The
 fastest within an error bound stands for it. Dedalus is too slow for a reference at full size: its
 error is measured on 128² cells, and its time is extrapolated from 40 equal steps at full size.
 
@@ -26,7 +26,7 @@ from tune import CONVERGED_DEDALUS
 REFERENCE_RTOL = 1e-7
 PARSS_RTOLS = (0.1, 0.03, 0.01, 0.003)
 ETDRK2 = ((2.8e-3, 1.1), (2e-3, 1), (1.7e-3, 0.95), (1.4e-3, 0.9), (7e-4, 0.55), (5e-4, 0.4))
-DEDALUS = (("RK222", 2e-3, 1.5),)
+DEDALUS = (("SBDF2", 1e-3, 2), ("SBDF2", 5e-4, 1.5))
 DEDALUS_STEPS = 40
 
 
