@@ -19,7 +19,7 @@ done
 # SLURM can bind to every address or to that of the host's name, and to no other. Where that name
 # is not on loopback, start again under a private one that is.
 host=$(uname -n)
-address=$(getent ahostsv4 "$host" | awk 'NR == 1 { print $1 }') || true
+address=$(python3 -c 'import socket as s; print(s.gethostbyname(s.gethostname()))' 2>/dev/null) || true
 if [[ $address != 127.* ]]; then
     if [[ $host == localhost ]] || ! unshare --uts true 2>/dev/null; then
         fail "the name $host is not on loopback: give it 127.0.1.1 in /etc/hosts"

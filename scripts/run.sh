@@ -9,6 +9,8 @@ python=$checkout/.venv/bin/python
 "$checkout/scripts/setup.sh"
 # shellcheck source=scripts/open_mpi_permissions.sh
 source "$checkout/scripts/open_mpi_permissions.sh"
+# One machine needs only shared memory; Open MPI would probe the network, and may warn about it.
+export OMPI_MCA_pml=${OMPI_MCA_pml:-ob1} OMPI_MCA_btl=${OMPI_MCA_btl:-self,vader}
 
 # Hardware threads add little to a solver that waits for memory.
 cores='import os, psutil

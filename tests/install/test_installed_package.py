@@ -18,6 +18,7 @@ SMALL_JOB = ("run", "--n", "48", "--length", "1.2", "--t-end", "0.02")
 NO_MPI = {"MPI4PY_LIBMPI": "libmpi-not-installed.so"}
 # Keeps MPICH's ranks off the machine's network.
 ONE_HOST = {"UCX_TLS": "self,sm", "FI_PROVIDER": "shm"}
+OPEN_MPI = {"MPI4PY_LIBMPI": "libmpi.so.40", "OMPI_MCA_pml": "ob1", "OMPI_MCA_btl": "self"}
 MPIRUN = ("mpirun", "--allow-run-as-root", "--oversubscribe", "-n", 2)
 
 
@@ -104,11 +105,9 @@ def test_doctor_finds_parts_absent_and_no_fault(programs, tmp_path):
 
 
 def test_main_job_under_mpich_with_serial_hdf5(programs, mpiexec, expected, tmp_path):
-    facts = (
-        "import h5py, mpi4py.MPI as MPI; print(MPI.get_vendor()[0], h5py.get_config().mpi, end=';')"
-    )
-    said = call(*mpiexec, programs / "python", "-c", facts, cwd=tmp_path, **ONE_HOST).stdout
-    assert said == "MPICH False;" * 2
+    facts = "import h5py; from mpi4py import MPI; print(MPI.get_vendor()[0], h5py.get_config().mpi)"
+    said = call(programs / "python", "-c", facts, cwd=tmp_path, **ONE_HOST).stdout
+    assert said == "MPICH False\n"
     log = call(
         *mpiexec, programs / "parss", *SMALL_JOB, "--output", "run", cwd=tmp_path, **ONE_HOST
     )
@@ -121,7 +120,7 @@ def test_main_job_under_mpich_with_serial_hdf5(programs, mpiexec, expected, tmp_
     [
         (False, (), NO_MPI, "cannot load an MPI library"),
         (True, ("--preconditioner", "fft"), {}, "needs mpi4py-fft"),
-        (False, (), {}, "MPICH"),
+        (True, (), OPEN_MPI, "does not match"),
     ],
     ids=["no MPI library", "no mpi4py-fft", "the launcher of another MPI"],
 )
