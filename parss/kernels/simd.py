@@ -11,14 +11,11 @@ from typing import Any
 
 import llvmlite.binding
 from llvmlite import ir
-from numba import extending, types
+from numba import types
 from numba.core import cgutils
-from numba.extending import models, overload, register_model
+from numba.extending import intrinsic, models, overload, register_model
 
 LANES = 16 if llvmlite.binding.get_host_cpu_features().get("avx512f") else 8
-
-# Callers leave out an intrinsic's first argument, which numba's own annotations do not say.
-intrinsic: Callable[[Callable[..., Any]], Any] = extending.intrinsic
 
 _INT32 = ir.IntType(32)
 _CACHE_LINE = 64
@@ -71,7 +68,7 @@ def _as_vector(context: Any, builder: Any, value: Any, kind: Any, dtype: Any) ->
     return convert(value, _vector_of(context.get_value_type(dtype)))
 
 
-def _vector_at(builder: Any, start: Any, column: Any, kind: Any, context: Any) -> Any:
+def _vector_at(context: Any, builder: Any, kind: Any, start: Any, column: Any) -> Any:
     vector = context.get_value_type(VectorType(kind.dtype))
     return builder.bitcast(builder.gep(start, [column]), vector.as_pointer())
 
@@ -92,7 +89,7 @@ def row(_: Any, array: Any, index: Any) -> Any:
 @intrinsic
 def _load(_: Any, source: Any, column: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_vector_at(builder, *arguments, source, context), align=1)
+        return builder.load(_vector_at(context, builder, source, *arguments), align=1)
 
     return VectorType(source.dtype)(source, types.intp), generate
 
@@ -101,7 +98,7 @@ def _load(_: Any, source: Any, column: Any) -> Any:
 def _store(_: Any, target: Any, column: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         vector = _as_vector(context, builder, arguments[2], value, target.dtype)
-        builder.store(vector, _vector_at(builder, *arguments[:2], target, context), align=1)
+        builder.store(vector, _vector_at(context, builder, target, *arguments[:2]), align=1)
 
     return types.void(target, types.intp, value), generate
 
@@ -156,7 +153,7 @@ def shifted(_: Any, before: Any, vector: Any) -> Any:
     """The vector one column to the left, from `vector` and the one `before` it."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _shuffle(builder, *arguments, range(LANES - 1, 2 * LANES - 1))
+        return _shuffle(builder, arguments[0], arguments[1], range(LANES - 1, 2 * LANES - 1))
 
     return vector(vector, vector), generate
 

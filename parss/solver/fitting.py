@@ -1,6 +1,6 @@
 """Chebyshev series in Δ_h that stand for L⁻¹, fitted for relative error."""
 
-import math
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,7 +9,8 @@ from numpy.polynomial import chebyshev
 from parss.grid import Grid
 from parss.solver.equation import Model
 
-HIGHEST_DEGREE = 96
+_LAWSON_ROUNDS = 16
+_ACCEPTABLE_ERROR = 0.45
 _REACH = 3.3  # the fit's largest error is about 2·exp(−_REACH): some 7%
 
 
@@ -20,55 +21,74 @@ def needed_degree(model: Model, grid: Grid) -> int:
     return max(1, round(min(_REACH / max(decay, 1e-9) - 0.5, 1e9)))
 
 
-def fit_series(model: Model, grid: Grid) -> np.ndarray:
-    """One positive series, of `needed_degree` or HIGHEST_DEGREE."""
-    model = _within_reach(model, grid, HIGHEST_DEGREE)
-    degree = needed_degree(model, grid)
-    nodes = _nodes(8 * degree + 16)
-    symbol = model.symbol((nodes + 1) / 2 * grid.largest_eigenvalue)
-    basis = chebyshev.chebvander(nodes, degree) * symbol[:, None]
-    # Lawson's iteration: least squares, reweighted towards the smallest largest error.
-    weights = np.ones(nodes.size)
-    for _ in range(12):
-        series = np.linalg.lstsq(basis * weights[:, None], weights, rcond=None)[0]
-        weights *= np.sqrt(abs(basis @ series - 1) + 1e-12)
-        weights /= weights.max()
-    return _lifted(series, 0.1 / model.condition(grid))
+def fit_series(model: Model, grids: Sequence[Grid], degrees: Sequence[int]) -> list[np.ndarray]:
+    """One positive series for each grid, such that their interpolated sum stands for L⁻¹."""
+    model = _within_reach(model, grids[-1], degrees[-1])
+    if len(grids) == 1:
+        eigenvalues = [(_nodes(8 * degrees[0] + 16) + 1) / 2 * grids[0].largest_eigenvalue]
+        shares = [np.ones_like(eigenvalues[0])]
+    else:
+        waves = _sample_waves(grids, degrees)
+        eigenvalues = [_eigenvalue(grid, waves) for grid in grids]
+        passed = (_passed_by_splines(*pair, waves) for pair in itertools.pairwise(grids))
+        shares = list(itertools.accumulate(passed, np.multiply, initial=np.ones_like(waves[0])))
+
+    # Each series is counted in units of the least that L⁻¹ comes to on its grid.
+    units = [1 / model.condition(grid) for grid in grids]
+    starts = np.cumsum([0, *np.add(degrees, 1)])
+    products, values = [], []
+    for level, (grid, degree) in enumerate(zip(grids, degrees, strict=True)):
+        factor = units[level] * shares[level] * model.symbol(eigenvalues[0])
+        place = 2 * eigenvalues[level] / grid.largest_eigenvalue - 1
+        products.append(chebyshev.chebvander(place, degree) * factor[:, None])
+        margins = (0, 0), (starts[level], starts[-1] - starts[level + 1])
+        values.append(np.pad(chebyshev.chebvander(_nodes(4 * degree + 8), degree), margins))
+    parts = np.split(_nearest_to_one(np.hstack(products), np.vstack(values)), starts[1:-1])
+    return [_lifted(part, 0.01) * unit for part, unit in zip(parts, units, strict=True)]
 
 
-def fit_levels(model: Model, grids: Sequence[Grid], degrees: Sequence[int]) -> list[np.ndarray]:
-    """One series for each grid, none negative, whose interpolated sum stands for L⁻¹.
+def _nearest_to_one(products: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """The x that keeps `products @ x` nearest to 1 at its worst, with `values @ x` not below 0.
 
-    A linear programme minimises the largest relative error over a sample of wave vectors.
+    Lawson's iteration, least squares reweighted towards the largest errors, with each value that
+    has dipped drawn to 0. That is ten times as quick as the linear programme, which is kept for
+    where it fails: grids a few cells across.
     """
-    from scipy.linalg import block_diag
+    weights, held = np.ones(len(products)), np.zeros(len(values), bool)
+    for _ in range(_LAWSON_ROUNDS):
+        weights /= np.linalg.norm(weights)
+        system = np.vstack([products * weights[:, None], 0.1 * values[held]])
+        x = np.linalg.lstsq(system, np.append(weights, np.zeros(held.sum())), rcond=None)[0]
+        errors = abs(products @ x - 1)
+        weights *= (errors + 1e-12) ** 0.25
+        held |= values @ x < 0
+    if max(errors.max(), -(values @ x).min()) < _ACCEPTABLE_ERROR:
+        return x
+
     from scipy.optimize import linprog
 
-    model = _within_reach(model, grids[-1], degrees[-1])
-    lowest = 0.2 / max(math.sqrt(model.s), model.c**0.25, *grids[-1].spacing)
-    samples = 12 + 10 * len(grids)
-    axes = [np.append(0, np.geomspace(lowest, np.pi / h, samples)) for h in grids[0].spacing]
-    waves = [axis.ravel() for axis in np.meshgrid(*axes)]
-    symbol = model.symbol(_eigenvalue(grids[0], waves))
-    passed = np.ones_like(symbol)
-    columns, units = [], []
-    for level, (grid, degree) in enumerate(zip(grids, degrees, strict=True)):
-        if level > 0:
-            passed = passed * _passed_by_splines(grids[level - 1], grid, waves)
-        place = 2 * _eigenvalue(grid, waves) / grid.largest_eigenvalue - 1
-        units.append(1 / model.condition(grid))
-        columns.append(chebyshev.chebvander(place, degree) * (units[-1] * passed * symbol)[:, None])
-    product = np.hstack(columns)
-    values = block_diag(*(chebyshev.chebvander(_nodes(4 * d + 8), d) for d in degrees))
-    ones = np.ones((symbol.size, 1))
-    result = linprog(
-        np.append(np.zeros(product.shape[1]), 1),
-        A_ub=np.block([[product, -ones], [-product, -ones], [-values, np.zeros((len(values), 1))]]),
-        b_ub=np.concatenate([ones[:, 0], -ones[:, 0], np.zeros(len(values))]),
+    ones, zeros = np.ones((len(products), 1)), np.zeros((len(values), 1))
+    exact = linprog(
+        np.append(np.zeros_like(x), 1),
+        A_ub=np.block([[products, -ones], [-products, -ones], [-values, zeros]]),
+        b_ub=np.vstack([ones, -ones, zeros]),
         bounds=(None, None),
     )
-    parts = np.split(result.x[:-1], np.cumsum(np.add(degrees, 1))[:-1])
-    return [_lifted(part * unit, 0.01 * unit) for part, unit in zip(parts, units, strict=True)]
+    return exact.x[:-1] if exact.success else x
+
+
+def _sample_waves(grids: Sequence[Grid], degrees: Sequence[int]) -> list[np.ndarray]:
+    """Wave vectors: for each grid, enough to pin down its series."""
+    axes = []
+    for axis, length in enumerate(grids[0].length):
+        spans = zip(grids, degrees, strict=True)
+        modes = np.concatenate(
+            [np.linspace(0, g.shape[axis] / 2, degree + 5) for g, degree in spans]
+        )
+        if grids[-1].shape[axis] == 1:
+            modes = modes.round()  # A single cell holds the constant, and nothing near it.
+        axes.append(2 * np.pi / length * np.unique(modes))
+    return [axis.ravel() for axis in np.meshgrid(*axes)]
 
 
 def _within_reach(model: Model, grid: Grid, degree: int) -> Model:
@@ -86,7 +106,7 @@ def _passed_by_splines(fine: Grid, coarse: Grid, waves: Sequence[np.ndarray]) ->
             # Each wave comes back with its alias, which is weaker but stiffer.
             phase = abs((wave * fine_h / np.pi + 1) % 2 - 1) * h / (2 * fine_h)
             alias = (np.minimum(phase, 0.5) / (1 - np.minimum(phase, 0.5))) ** 4
-            share = share * np.sinc(phase) ** 8 * (1 + alias) * (phase <= 0.5)
+            share = share * np.sinc(phase) ** 8 * (1 + alias) * (phase < 0.4999)
     return share
 
 

@@ -54,7 +54,10 @@ def first_root(rate: float, linear: float, quadratic: float, cubic: float) -> fl
     if linear > 0 and quadratic < 0 and discriminant > 0:
         hump = linear / (math.sqrt(discriminant) - quadratic)
         low, high = (0.0, hump) if excess(hump) >= 0 else (hump, math.inf)
-    alpha = rate / linear if linear > 0 else (rate / cubic) ** (1 / 3)
+    alpha = min(
+        rate / linear if linear > 0 else math.inf,
+        (rate / cubic) ** (1 / 3) if cubic > 0 else math.inf,
+    )
     for _ in range(400):
         if not low < alpha < high:
             alpha = (low + high) / 2 if high < math.inf else 2 * low

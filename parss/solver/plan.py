@@ -8,12 +8,13 @@ import numpy as np
 from parss.grid import Grid, Layout
 from parss.kernels.residual import GHOSTS
 from parss.solver.equation import Model
-from parss.solver.fitting import HIGHEST_DEGREE, needed_degree
+from parss.solver.fitting import needed_degree
 from parss.solver.transfer import COARSE_MARGIN, restriction_depth
 
+HIGHEST_DEGREE = 96
 COARSENING = 4
 SMOOTHING_DEGREE = 5  # on each grid but the coarsest
-COARSEST_DEGREE = 24  # a grid that needs more than this gets a coarser one
+COARSEST_DEGREE = 18  # a grid that needs more than this gets a coarser one
 
 # float32 rounds g by 6e-8 and L magnifies that; one long series also cancels down to 1/condition.
 SINGLE_CONDITION = {"polynomial": 1e5, "multigrid": 3e7, "fft": 3e7}

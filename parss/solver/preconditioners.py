@@ -1,5 +1,6 @@
 """Ways to apply L⁻¹, or something near it, to the residual."""
 
+import functools
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -12,7 +13,7 @@ from parss.kernels.residual import GHOSTS
 from parss.parallel.field import Domain, Field
 from parss.parallel.fourier import DistributedFilter, LocalFilter, fourier_filter
 from parss.solver.equation import Model
-from parss.solver.fitting import fit_levels, fit_series
+from parss.solver.fitting import fit_series
 from parss.solver.plan import Plan, choose_plan
 from parss.solver.transfer import COARSE_MARGIN, Transfer
 from parss.solver.workspace import Workspace
@@ -137,7 +138,8 @@ class Preconditioners:
 
     def _multilevel(self, plan: Plan) -> Multilevel:
         if plan not in self._series:
-            self._series[plan] = self._domain.world.on_first(lambda: _fit(plan))
+            fit = functools.partial(fit_series, plan.model, plan.grids, plan.degrees)
+            self._series[plan] = self._domain.world.on_first(fit)
         domains = [self._domain]
         for grid in plan.grids[1:]:
             domains.append(domains[-1].coarsened(grid.shape))
@@ -162,9 +164,3 @@ class Preconditioners:
             share_x=x / (x + y),
             scratch=scratch_rows(3 * plan.degrees[index], domain.block_shape[1], depth, plan.dtype),
         )
-
-
-def _fit(plan: Plan) -> list[np.ndarray]:
-    if len(plan.grids) == 1:
-        return [fit_series(plan.model, plan.grids[0])]
-    return fit_levels(plan.model, plan.grids, plan.degrees)

@@ -145,5 +145,5 @@ class History:
 
     def restore(self, ledger: dict[str, Any]) -> None:
         """Take a checkpoint's ledger. Its arrays then go into `fields()`."""
-        lists = {name: tuple(ledger[name]) for name in ("steps", "means", "scales")}
+        lists: dict[str, Any] = {name: tuple(ledger[name]) for name in ("steps", "means", "scales")}
         self.ledger = Ledger(**ledger | lists)
