@@ -36,7 +36,7 @@ class Cluster:
             assert line, "the cluster did not start: see its message"
             exported += line
         self.environment = dict(entry.split("=", 1) for entry in exported.split("\0")[:-1])
-        self.environment["PARSS_PYTHON"] = sys.executable
+        self.environment |= {"PARSS_PYTHON": sys.executable, "PYTHONPATH": str(CHECKOUT)}
         self.folder = Path(self.environment["SLURM_CONF"]).parent
 
     def stop(self):

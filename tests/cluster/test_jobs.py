@@ -42,7 +42,7 @@ def write_script(cluster, folder, *flags):
 def hold(cluster, tmp_path, monkeypatch):
     """Runs stop at their second snapshot, so that no test has to race one to its end."""
     (tmp_path / "sitecustomize.py").write_text(STOP_ONCE)
-    monkeypatch.setitem(cluster.environment, "PYTHONPATH", str(tmp_path))
+    monkeypatch.setitem(cluster.environment, "PYTHONPATH", f"{tmp_path}:{READY.parent}")
 
     def held_ranks(run):
         cluster.wait_until(run.with_suffix(".held").exists)
