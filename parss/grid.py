@@ -2,6 +2,7 @@
 
 import itertools
 from dataclasses import dataclass
+from functools import cached_property
 
 from parss.errors import InputError
 
@@ -13,42 +14,42 @@ class Grid:
     shape: tuple[int, int]
     length: tuple[float, float]
 
-    @property
+    @cached_property
     def cells(self) -> int:
         return self.shape[0] * self.shape[1]
 
-    @property
+    @cached_property
     def area(self) -> float:
         return self.length[0] * self.length[1]
 
-    @property
+    @cached_property
     def spacing(self) -> tuple[float, float]:
         return self.length[0] / self.shape[0], self.length[1] / self.shape[1]
 
-    @property
+    @cached_property
     def inverse_squares(self) -> tuple[float, float]:
         """1/h_x² and 1/h_y², or 0 along an axis of one cell, where nothing can vary."""
         x, y = (h**-2 * (cells > 1) for h, cells in zip(self.spacing, self.shape, strict=True))
         return x, y
 
-    @property
+    @cached_property
     def aspect(self) -> float:
         return (self.spacing[0] / self.spacing[1]) ** 2
 
-    @property
+    @cached_property
     def skew(self) -> float:
         """0 for square cells, whose diagonals are at right angles."""
         return (1 - self.aspect) / (1 + self.aspect)
 
-    @property
+    @cached_property
     def laplacian_unit(self) -> float:
         return self.inverse_squares[0]
 
-    @property
+    @cached_property
     def slope_unit(self) -> float:
         return sum(self.inverse_squares) / 4
 
-    @property
+    @cached_property
     def largest_eigenvalue(self) -> float:
         """The bound of −Δ_h."""
         return 4 * sum(self.inverse_squares)

@@ -1,76 +1,99 @@
-"""A Chebyshev series in Δ_h, applied in one pass over memory."""
+"""A Chebyshev series in Δ_h, applied in one pass over memory.
+
+The series is in X, which is −Δ_h mapped onto [−1, 1] and has no diagonal. The stages of Clenshaw's
+recurrence trail one row behind each other, and each keeps two rows. A stage's new row is the next
+stage's row below. It replaces the stage's oldest row, which is the next stage's row above, and the
+term that the stage after that subtracts.
+"""
 
 from typing import Any
 
-from parss.kernels.compiler import Kernel, Numbers, Work, inline
-from parss.kernels.padding import ALIGNMENT, LEAD
-from parss.kernels.simd import LANES, prefetch, row
-from parss.kernels.stencils import ring_around, rows_around, vectors
+import numpy as np
 
-STRIP = 1024  # columns swept at a time, so that all the stages stay in cache
+from parss.kernels.compiler import Kernel, Work, inline
+from parss.kernels.padding import ALIGNMENT, LEAD, scratch_rows
+from parss.kernels.simd import LANES, cell, like, prefetch, row
+from parss.kernels.stencils import vectors
+
+HIGHEST_DEGREE = 96
+STRIP = 600  # columns swept at a time, so that all the stages stay in cache
+_PITCH = 912  # from one stage's row to the next's: a strip with its widest margins
+
+
+def clenshaw_terms(series: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    """The coefficients of T_0, T_1, …, as `apply_series` takes them."""
+    return np.array([[*series[:0:-1] / 2, series[0]]], dtype)
+
+
+def series_scratch(degree: int, dtype: np.dtype) -> np.ndarray:
+    return scratch_rows(2, degree * _PITCH, 0, dtype)
 
 
 @inline
-def _stage(weights: Any, source: Any, older: Any, newer: Any, j: int) -> Any:
-    """Clenshaw's recurrence. X has no diagonal, so `newer` gives only its four neighbours."""
-    above, here, below = newer
-    return (
-        weights[0] * source[j]
-        + weights[1] * older[j]
-        + weights[2] * (above[j] + below[j])
-        + weights[3] * (here[j - 1] + here[j + 1])
-    )
+def _stage(state: Any, source: Any, rows: Any, j: int, shares: Any) -> Any:
+    """One stage on one vector, from the stage before's (new row, row above, term subtracted)."""
+    (newest, older, _), (oldest, here) = state, rows
+    above = oldest[j]
+    oldest[j] = newest
+    rest = source - older - shares[1] * (here[j - 1] + here[j + 1]) - shares[0] * above
+    return rest - shares[0] * newest, above, older
+
+
+@inline
+def _stages(
+    r: Any, terms: Any, shares: Any, rows: Any, front: int, count: int, j: int, place: int
+) -> Any:
+    """Advance `count` stages by three vectors. If that is all stages, return the series' sums.
+
+    With so little arithmetic to a stage, one vector at a time would pay mostly for the loop.
+    """
+    term, source, zero = cell(terms, 0), row(r, front), like(r, 0)
+    first = term * source[j], zero, zero
+    second = term * source[j + LANES], zero, zero
+    third = term * source[j + 2 * LANES], zero, zero
+    for k in range(count):
+        term, source, at = cell(terms, k + 1), row(r, front - k - 1), place + k * _PITCH
+        first = _stage(first, term * source[j], rows, at, shares)
+        second = _stage(second, term * source[j + LANES], rows, at + LANES, shares)
+        third = _stage(third, term * source[j + 2 * LANES], rows, at + 2 * LANES, shares)
+    return first[0] - first[2], second[0] - second[2], third[0] - third[2]
+
+
+@inline
+def _deliver(r: Any, g: Any, front: int, i: int, j: int, value: Any, left: int, stop: int) -> None:
+    prefetch(row(r, front + 2), j)
+    prefetch(row(g, i + 2), j)
+    if left - LANES < j < stop:
+        row(g, i)[j] = value
 
 
 @Kernel
 def apply_series(
-    r: Work, g: Work, series: Numbers, gain: float, share_x: float, margin: int, scratch: Work
+    r: Work, g: Work, terms: Work, gain: float, share_x: float, margin: int, scratch: Work
 ) -> None:
-    """g = gain · Σ series[k] T_k(X) r, out to `margin` ghost cells.
+    """g = gain · Σ c_k T_k(X) r, out to `margin` ghost cells; r needs `margin` + degree of them.
 
-    X is −Δ_h mapped onto [−1, 1], and `share_x` is the x axis's part of its largest eigenvalue.
-    The stages of Clenshaw's recurrence trail one row behind each other and keep three rows each.
-    r needs `margin` + degree ghost cells.
+    `share_x` is the x axis's part of the largest eigenvalue.
     """
-    degree = series.size - 1
+    degree, shares = terms.shape[1] - 1, (share_x, 1 - share_x)
     rows, columns = r.shape
+    top = -margin - degree
     strips = max(1, (columns + STRIP - 1) // STRIP)
-    width = columns // strips // ALIGNMENT * ALIGNMENT
     for strip in range(strips):
         # Strips meet between vectors, so that neither writes junk lanes over the other.
-        left = strip * width - LEAD if strip > 0 else -margin
-        right = (strip + 1) * width - LEAD if strip < strips - 1 else columns + margin
-        for front in range(2 - margin - degree, rows + margin + degree):
-            for stage in range(1, degree + 1):
-                i, reach = front - stage, degree - stage
-                if i < -margin - reach:
-                    break
-                # The recurrence starts from a multiple of r, which is never stored.
-                newer_weight = -gain * series[degree] if stage == 1 else -1.0
-                older_weight = 0.0 if stage == 1 else -gain * series[degree] if stage == 2 else -1.0
-                if stage == degree:
-                    newer_weight /= 2
-                weight_x, weight_y = newer_weight * share_x, newer_weight * (1 - share_x)
-                weight_r = gain * series[reach]
-                source = row(r, i)
-                newer = (
-                    rows_around(r, i) if stage == 1 else ring_around(scratch, 3 * (stage - 2), i)
-                )
-                older = source if stage <= 2 else ring_around(scratch, 3 * (stage - 3), i)[1]
-                target = row(g, i) if reach == 0 else ring_around(scratch, 3 * (stage - 1), i)[1]
-                coming = row(r, front + 1) if stage == 1 else row(g, front - degree + 1)
-                weights = weight_r, older_weight, weight_x, weight_y
-                span = vectors(left - reach, right + reach)
-                # Two vectors a turn: with so little arithmetic, the loop's own cost shows.
-                for j in range(span.start, span.stop - LANES, 2 * LANES):
-                    if stage <= 2:
-                        prefetch(coming, j)
-                        prefetch(coming, j + LANES)
-                    first = _stage(weights, source, older, newer, j)
-                    target[j], target[j + LANES] = (
-                        first,
-                        _stage(weights, source, older, newer, j + LANES),
-                    )
-                if len(span) % 2:
-                    j = span.start + (len(span) - 1) * LANES
-                    target[j] = _stage(weights, source, older, newer, j)
+        left = columns * strip // strips // ALIGNMENT * ALIGNMENT - LEAD if strip else -margin
+        right = columns * (strip + 1) // strips // ALIGNMENT * ALIGNMENT - LEAD
+        right = right if strip < strips - 1 else columns + margin
+        span = vectors(left - degree, right + degree)
+        shift = -span.start - LEAD
+        for j in span:
+            row(scratch, top % 2)[j + shift] = terms[0, 0] * row(r, top)[j]
+        for front in range(top + 1, rows - top):
+            count, i = min(degree, front - top), front - degree
+            kept = row(scratch, front % 2), row(scratch, 1 - front % 2)
+            stop = right if i >= -margin else left - LANES
+            for j in range(span.start, span.stop, 3 * LANES):
+                sums = _stages(r, row(terms, 0), shares, kept, front, count, j, j + shift)
+                _deliver(r, g, front, i, j, gain * sums[0], left, stop)
+                _deliver(r, g, front, i, j + LANES, gain * sums[1], left, stop)
+                _deliver(r, g, front, i, j + 2 * LANES, gain * sums[2], left, stop)

@@ -27,20 +27,16 @@ def rows_around(array: Any, i: int) -> Any:
 
 
 @inline
-def ring_around(scratch: Any, first: int, i: int) -> Any:
-    """Rows i-1, i and i+1 of a field of which only three rows are kept, from row `first` on."""
-    return (
-        row(scratch, first + (i - 1) % 3),
-        row(scratch, first + i % 3),
-        row(scratch, first + (i + 1) % 3),
-    )
+def laplacian(rows: Any, j: int, aspect: float) -> Any:
+    """h_x² Δ_h."""
+    return laplacian_above(rows[2][j], rows, j, aspect)
 
 
 @inline
-def laplacian(rows: Any, j: int, aspect: float) -> Any:
-    """h_x² Δ_h."""
-    above, here, below = rows
-    return above[j] + below[j] + aspect * (here[j - 1] + here[j + 1]) - 2 * (1 + aspect) * here[j]
+def laplacian_above(below: Any, rows: Any, j: int, aspect: float) -> Any:
+    """The same, where the row below is a vector still in hand."""
+    above, here = rows[0], rows[1]
+    return above[j] + aspect * (here[j - 1] + here[j + 1]) - 2 * (1 + aspect) * here[j] + below
 
 
 @inline

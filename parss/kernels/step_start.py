@@ -5,12 +5,12 @@ from typing import Any
 from parss.kernels.compiler import Doubles, Indices, Kernel, Numbers, SingleStack, Work, inline
 from parss.kernels.residual import GHOSTS, RESIDUAL_ROWS, RESIDUAL_SUMS, residual_row, unpack
 from parss.kernels.simd import prefetch, row
-from parss.kernels.stencils import laplacian, ring_around, rows_around, skew_laplacian, vectors
+from parss.kernels.stencils import laplacian, laplacian_above, rows_around, skew_laplacian, vectors
 
 GUESS_BENDS, SOURCE_BENDS = 5, 3  # enough for a guess of degree 6, and for BDF5
 
-_CURVATURE, _EXTRAPOLATED = RESIDUAL_ROWS, RESIDUAL_ROWS + 3
-START_ROWS = RESIDUAL_ROWS + 7
+_CURVATURE, _EXTRAPOLATED = RESIDUAL_ROWS, RESIDUAL_ROWS + 2
+START_ROWS = RESIDUAL_ROWS + 6
 
 
 @inline
@@ -60,21 +60,31 @@ def _explicit_terms(
 ) -> None:
     """Add the `convex` scheme's stencils to row i of f. Call it for each i from -2 on."""
     concave, drag, (aspect, skew) = explicit[0], explicit[1], equation[3:]
-    columns = now.shape[1]
-    rows, curvature = rows_around(now, i + 1), ring_around(scratch, _CURVATURE, i + 1)[1]
-    for j in vectors(-1, columns + 1):
-        prefetch(coming[0], j)
-        curvature[j] = laplacian(rows, j, aspect)
-    if i < 0:
-        return
-    curvatures, source = ring_around(scratch, _CURVATURE, i), row(f, i)
+    rows, source = rows_around(now, i + 1), row(f, i)
+    curvatures = row(scratch, _CURVATURE + (i + 1) % 2), row(scratch, _CURVATURE + i % 2)
     ahead = _extrapolated(scratch, i - 1), _extrapolated(scratch, i), _extrapolated(scratch, i + 1)
-    for j in vectors(0, columns):
+    for j in vectors(-1, now.shape[1] + 1):
+        prefetch(coming[0], j)
         prefetch(coming[1], j)
         prefetch(coming[2], j)
         prefetch(coming[3], j)
-        stabilized = source[j] + drag * laplacian(curvatures, j, aspect)
-        source[j] = stabilized - concave * skew_laplacian(ahead, j, skew)
+        curvature = laplacian(rows, j, aspect)
+        stabilized = source[j] + drag * laplacian_above(curvature, curvatures, j, aspect)
+        source[j], curvatures[0][j] = (
+            stabilized - concave * skew_laplacian(ahead, j, skew),
+            curvature,
+        )
+
+
+@inline
+def _guess_below(operands: Any, j: int) -> Any:
+    """The guess is already made, so the residual's sweep only fetches what the next row needs."""
+    guess, coming = operands
+    prefetch(coming[0], j)
+    prefetch(coming[1], j)
+    prefetch(coming[2], j)
+    prefetch(coming[3], j)
+    return guess[j]
 
 
 @Kernel
@@ -116,4 +126,7 @@ def start_step(
             coming_bends = _bend_rows(bends, slots, i + 1)
             _explicit_terms(now, f, i - 2, explicit, coefficients, scratch, coming_bends)
         coming = row(now, i + 1), row(before, i + 1), row(phi, i + 1), row(f, i + 1)
-        residual_row(phi, f, r, r, i - 2, coefficients, scale, scratch, sums, coming)
+        operands = row(phi, i), coming
+        residual_row(
+            (phi, f, r, r), i - 2, coefficients, scale, scratch, sums, _guess_below, operands
+        )

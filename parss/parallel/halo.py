@@ -1,12 +1,13 @@
 """Filling ghost cells, to any depth: a halo may span several blocks, or wrap more than once."""
 
 import bisect
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from parss.grid import Layout
+from parss.kernels.copying import copy_columns
 from parss.parallel.world import World, load_mpi
 
 
@@ -36,6 +37,7 @@ def ghost_pieces(edges: tuple[int, ...], block: int, depth: int) -> Iterator[Pie
 class _Phase:
     """The exchange along one axis. Copies are (to, from); messages are (buffer, rank, tag)."""
 
+    copy: Callable[[np.ndarray, np.ndarray], None]
     packs: list[tuple[np.ndarray, np.ndarray]] = field(default_factory=list)
     sends: list[tuple[np.ndarray, int, int]] = field(default_factory=list)
     receives: list[tuple[np.ndarray, int, int]] = field(default_factory=list)
@@ -61,17 +63,18 @@ class Halo:
             if self._wait and (phase.sends or phase.receives):
                 requests = [mpi.Irecv(*message) for message in phase.receives]
                 for target, source in phase.packs:
-                    target[...] = source
+                    phase.copy(target, source)
                 requests += [mpi.Isend(*message) for message in phase.sends]
                 self._wait(requests)
             for target, source in phase.copies:
-                target[...] = source
+                phase.copy(target, source)
         meter.messages += self._messages
         meter.bytes_sent += self._bytes
         meter.lap("halos")
 
     def _prepare(self, axis: int, depth: int) -> _Phase:
-        phase, edges, me = _Phase(), self._layout.edges[axis], self._place[axis]
+        phase = _Phase(copy_columns if axis else np.copyto)
+        edges, me = self._layout.edges[axis], self._place[axis]
         for block in range(len(edges) - 1):
             for tag, piece in enumerate(ghost_pieces(edges, block, depth)):
                 if piece.owner == me and block == me:

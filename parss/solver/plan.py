@@ -6,18 +6,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from parss.grid import Grid, Layout
+from parss.kernels.chebyshev import HIGHEST_DEGREE
 from parss.kernels.residual import GHOSTS
 from parss.solver.equation import Model
 from parss.solver.fitting import needed_degree
 from parss.solver.transfer import COARSE_MARGIN, restriction_depth
 
-HIGHEST_DEGREE = 96
 COARSENING = 4
-SMOOTHING_DEGREE = 5  # on each grid but the coarsest
+# On each grid but the coarsest. Where L is itself a poor model of N, a rough fit will do.
+FINE_DEGREE, ROUGH_DEGREE = 9, 5
 COARSEST_DEGREE = 18  # a grid that needs more than this gets a coarser one
 
 # float32 rounds g by 6e-8 and L magnifies that; one long series also cancels down to 1/condition.
-SINGLE_CONDITION = {"polynomial": 1e5, "multigrid": 3e7, "fft": 3e7}
+SINGLE_CONDITION = {"polynomial": 1e5, "multigrid": 3e7, "fft": 1e6}
 
 # Costs, in units of one stage of the series on one cell.
 TRANSFER_COST = 4  # down and up, for each fine cell
@@ -81,7 +82,9 @@ def _multigrid(model: Model, grid: Grid) -> Plan:
     if len(grids) == 1:
         return _polynomial(model, grid)
     last = min(needed_degree(model, grids[-1]), COARSEST_DEGREE) + 2
-    degrees = (SMOOTHING_DEGREE,) * (len(grids) - 1) + (last,)
+    # L's term in s only guesses at a stiffness that varies: does it outweigh the others?
+    rough = model.s > 3 * math.sqrt(model.c)
+    degrees = (ROUGH_DEGREE if rough else FINE_DEGREE,) * (len(grids) - 1) + (last,)
     return Plan("multigrid", model, _precision("multigrid", model, grid), tuple(grids), degrees)
 
 

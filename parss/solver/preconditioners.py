@@ -7,8 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from parss.kernels.catalogue import compile_kernels
-from parss.kernels.chebyshev import apply_series
-from parss.kernels.padding import scratch_rows
+from parss.kernels.chebyshev import apply_series, clenshaw_terms, series_scratch
 from parss.kernels.residual import GHOSTS
 from parss.parallel.field import Domain, Field
 from parss.parallel.fourier import DistributedFilter, LocalFilter, fourier_filter
@@ -54,7 +53,7 @@ class Fourier:
 class _Level:
     residual: Field
     result: Field | None  # the finest level writes into g
-    series: np.ndarray
+    terms: np.ndarray
     depth: int
     margin: int
     share_x: float
@@ -81,7 +80,7 @@ class Multilevel:
         result.domain.world.meter.lap("preconditioner")
         residual.exchange(level.depth)
         apply_series(
-            residual.cells, result.cells, level.series, gain,
+            residual.cells, result.cells, level.terms, gain,
             level.share_x, level.margin, level.scratch,
         )  # fmt: skip
         if index < len(self._transfers):
@@ -158,9 +157,9 @@ class Preconditioners:
             # Transfers work on rows in fours, so they touch a few more than they need.
             residual=field(f"r {index}", domain, max(depth, 4), plan.dtype),
             result=field(f"g {index}", domain, COARSE_MARGIN + 3, plan.dtype) if index else None,
-            series=self._series[plan][index],
+            terms=clenshaw_terms(self._series[plan][index], plan.dtype),
             depth=depth,
             margin=COARSE_MARGIN if index else GHOSTS,
             share_x=x / (x + y),
-            scratch=scratch_rows(3 * plan.degrees[index], domain.block_shape[1], depth, plan.dtype),
+            scratch=series_scratch(plan.degrees[index], plan.dtype),
         )

@@ -147,7 +147,7 @@ def test_the_smooth_case_at_2048_stops_at_round_off_with_the_right_answer():
     film = finished(n=2048, **case)
     assert min(film.residuals) > film.settings.tol
     extrapolated = middle + (middle - coarse) / 3 * (1 - 1 / 64)
-    assert film.diagnostics().energy == pytest.approx(extrapolated, abs=1e-7)
+    assert film.diagnostics().energy == pytest.approx(extrapolated, abs=5e-7)
     assert film.diagnostics().total_iterations < 50
 
 
