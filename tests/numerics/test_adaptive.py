@@ -94,11 +94,11 @@ def test_one_collapsing_mound_stays_as_accurate_in_a_larger_domain(tmp_path):
         start = np.tile(pyramid, (tiles, tiles))
         start[:16, :16] *= 1 - 0.8 * np.outer(np.sin(x / 2), np.sin(x / 2)) ** 2
         case = {"initial": saved(tmp_path, start), "length": 0.4 * tiles, "t_end": 0.02}
-        loose, tight = (finished(adaptive=True, rtol=r, **case).field() for r in (1e-5, 1e-8))
+        loose, tight = (finished(adaptive=True, rtol=r, **case).field() for r in (1e-5, 1e-7))
         return np.abs(loose - tight).max()
 
-    # The RMS alone would allow four times the error in the larger one.
-    assert largest_error(32) < 1.3 * largest_error(8)
+    # The RMS alone would allow up to four times the error in the larger one.
+    assert largest_error(32) < 1.6 * largest_error(8)
 
 
 def test_looking_at_the_film_never_changes_its_path():

@@ -95,12 +95,17 @@ def test_the_mean_does_not_drift_in_a_hundred_thousand_steps():
     assert abs(film.field().mean() - mean) < 1e-12
 
 
-@pytest.mark.parametrize("preconditioner", ["fft", "auto"])
-def test_iterations_do_not_grow_as_h_shrinks(preconditioner):
-    """To a residual of 1e-7, which lies above round-off on all these grids."""
+@pytest.mark.parametrize(("preconditioner", "slack"), [("fft", 1.2), ("auto", 2)])
+def test_iterations_do_not_grow_as_h_shrinks(preconditioner, slack):
+    """L's condition number grows 65,000-fold over these grids.
+
+    From 256² on, `auto` takes multigrid, which is cruder than the FFT by a bounded factor.
+    """
     case = {**SMOOTH, "t_end": 0.01, "tol": 1e-7, "preconditioner": preconditioner}
-    counts = [finished(n=n, **case).diagnostics().total_iterations for n in (64, 128, 256, 512)]
-    assert max(counts) <= 1.3 * counts[0]
+    sides = 64, 128, 256, 512, 1024
+    counts = [finished(n=n, **case).diagnostics().total_iterations for n in sides]
+    assert max(counts) <= slack * counts[0]
+    assert counts[-1] <= 1.2 * counts[-2]
 
 
 @pytest.mark.parametrize("adaptive", [False, True])

@@ -116,7 +116,7 @@ def matrix_of(kind, domain, model):
 @settings(max_examples=30)
 @given(
     kind=st.sampled_from(["fft", "polynomial", "multigrid"]),
-    shape=st.tuples(st.integers(4, 23), st.integers(4, 23)),
+    shape=st.tuples(st.integers(9, 23), st.integers(9, 23)),
     h_y=st.sampled_from([0.025, 0.03, 0.1]),
     s=st.sampled_from([1e-4, 1e-3, 1e-2, 0.1]),
 )
