@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import logging
+import os
 import sys
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
@@ -19,6 +20,9 @@ Value = TypeVar("Value")
 def load_mpi() -> Any:
     """The module `mpi4py.MPI`, started."""
     try:
+        import mpi4py
+
+        mpi4py.rc(initialize=False, finalize=True)
         from mpi4py import MPI
     except (ImportError, RuntimeError, OSError) as error:
         reason = str(error).splitlines()[0]
@@ -26,7 +30,19 @@ def load_mpi() -> Any:
             f"mpi4py cannot load an MPI library ({reason}): install or load one, "
             "then run `parss doctor`"
         ) from None
+    if not MPI.Is_initialized():
+        # Asked before the start, because MPICH aborts at its start under Open MPI's launcher.
+        if "OMPI_COMM_WORLD_SIZE" in os.environ and MPI.get_vendor()[0] != "Open MPI":
+            raise _mismatch("Open MPI's launcher started this job", MPI)
+        MPI.Init_thread()
     return MPI
+
+
+def _mismatch(symptom: str, library: Any) -> InputError:
+    return InputError(
+        f"{symptom}: it does not match mpi4py's {library.get_vendor()[0]}. Use that library's own "
+        "mpirun, or srun --mpi=pmix; `parss doctor` says more"
+    )
 
 
 class World:
@@ -98,11 +114,8 @@ def world() -> World:
     library = load_mpi()
     variable, launched = launcher_size() or ("", 1)
     if launched > 1 and library.COMM_WORLD.size == 1:
-        raise InputError(
-            f"the launcher started {launched} processes ({variable}), but MPI joined none of "
-            f"them: it does not match mpi4py's {library.get_vendor()[0]}. Use that library's own "
-            "mpirun, or srun --mpi=pmix; `parss doctor` says more"
-        )
+        started = f"the launcher started {launched} processes ({variable})"
+        raise _mismatch(f"{started}, but MPI joined none of them", library)
     from parss.parallel.failure import guard
 
     guard(library.COMM_WORLD)

@@ -120,9 +120,10 @@ def test_main_job_under_mpich_with_serial_hdf5(programs, mpiexec, expected, tmp_
     [
         (False, (), NO_MPI, "cannot load an MPI library"),
         (True, ("--preconditioner", "fft"), {}, "needs mpi4py-fft"),
-        (True, (), OPEN_MPI, "does not match"),
+        (True, (), OPEN_MPI, "does not match mpi4py's Open MPI"),
+        (False, (), {}, "does not match mpi4py's MPICH"),
     ],
-    ids=["no MPI library", "no mpi4py-fft", "the launcher of another MPI"],
+    ids=["no MPI library", "no mpi4py-fft", "MPICH's launcher", "Open MPI's launcher"],
 )
 def test_missing_part_under_a_launcher_is_one_error(
     programs, mpiexec, tmp_path, own_launcher, flags, variables, words
