@@ -94,7 +94,7 @@ def test_vtk_steps_through_the_snapshots(run):
 def test_vtk_reads_positions_that_span_several_tiles(run, tmp_path, monkeypatch):
     monkeypatch.setattr(xdmf, "_TILE", 7)
     shutil.copytree(run / "snapshots", tmp_path / "snapshots")
-    (tmp_path / "snapshots.xdmf").write_text(xdmf.xdmf_text(list_snapshots(tmp_path)))
+    xdmf.write_index(tmp_path, list_snapshots(tmp_path))
     x, y, phi = read_xdmf(open_xdmf(tmp_path), 0)
     assert phi.size == X.size * Y.size
     assert phi == pytest.approx(surface(x, y))

@@ -12,12 +12,12 @@ from typing import NamedTuple
 
 from parss.schedules import log_spaced, parse_schedule, reached
 from parss.simulation import Simulation
-from parss.storage.atomic import PARTIAL, write_text, writing
+from parss.storage.atomic import PARTIAL, writing
 from parss.storage.checkpoints import write_checkpoint
 from parss.storage.reader import Snapshot, list_snapshots
 from parss.storage.series import append_row, read_series, rewind_series, sync_series
 from parss.storage.snapshots import write_snapshot
-from parss.storage.xdmf import xdmf_text
+from parss.storage.xdmf import write_index
 
 log = logging.getLogger(__name__)
 
@@ -159,10 +159,3 @@ class Recorder:
             self.checkpoint_seconds = CHECKPOINT_OVER_SNAPSHOT * (perf_counter() - began)
         self.update_index(if_cheap=True)
         self._world.meter.lap("output")
-
-
-def write_index(folder: Path, snapshots: list[Snapshot]) -> None:
-    """Bring snapshots.xdmf up to date."""
-    path, text = folder / "snapshots.xdmf", xdmf_text(snapshots)
-    if not path.exists() or path.read_bytes() != text.encode():
-        write_text(path, text)

@@ -11,7 +11,7 @@ import numpy as np
 from parss.config import Settings, given_settings
 from parss.errors import InputError
 from parss.job import signals
-from parss.job.recorder import Recorder, write_index
+from parss.job.recorder import Recorder
 from parss.job.restart import restart
 from parss.job.watch import Watch
 from parss.parallel.failure import abort_unless_all
@@ -22,6 +22,7 @@ from parss.simulation import Observer, Simulation
 from parss.storage.blocks import describe_writer
 from parss.storage.folder import RunFolder
 from parss.storage.reader import Run, list_snapshots, open_run
+from parss.storage.xdmf import write_index
 
 log = logging.getLogger(__name__)
 

@@ -11,8 +11,9 @@ from parss.config import BUILT_IN_SURFACES, DECLARATIONS, Settings, parse_settin
 from parss.errors import InputError
 from parss.storage.atomic import PARTIAL, write_text
 from parss.storage.lock import LOCK_NAME, FolderLock
+from parss.storage.xdmf import POSITIONS
 
-_RESULTS = ("series.csv", "snapshots", "snapshots.xdmf", "checkpoints")
+_RESULTS = ("series.csv", "snapshots", "snapshots.xdmf", POSITIONS, "checkpoints")
 _GRID = ("n", "length")
 
 

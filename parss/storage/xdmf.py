@@ -7,22 +7,29 @@ is given point by point, from one compressed file of positions that all the snap
 import io
 import zlib
 from collections.abc import Sequence
+from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 import h5py
 import numpy as np
 
-from parss.storage.atomic import partial_path, publish, writing
+from parss.storage.atomic import partial_path, publish, write_text, writing
 from parss.storage.reader import Snapshot
 
 POSITIONS = "xdmf_positions.hdf5"
 _TILE = 512
 
 
-def xdmf_text(snapshots: Sequence[Snapshot]) -> str:
-    """The text of the index. The file of positions that it names is written if it is missing."""
+def write_index(folder: Path, snapshots: Sequence[Snapshot]) -> None:
+    """Bring a run's snapshots.xdmf up to date, and the file of positions that it names."""
     if snapshots:
-        _provide_positions(snapshots[0])
+        _provide_positions(folder / POSITIONS, snapshots[0])
+    path, text = folder / "snapshots.xdmf", _index_text(snapshots)
+    if not path.exists() or path.read_bytes() != text.encode():
+        write_text(path, text)
+
+
+def _index_text(snapshots: Sequence[Snapshot]) -> str:
     root = Element("Xdmf", Version="2.0")
     series = SubElement(
         SubElement(root, "Domain"),
@@ -52,9 +59,8 @@ def _add_grid(series: Element, snapshot: Snapshot) -> None:
         SubElement(parent, "DataItem", Dimensions=shape, Format="HDF", Precision="8").text = source
 
 
-def _provide_positions(snapshot: Snapshot) -> None:
-    """Write x[i, j] and y[i, j] in the run's folder, unless they are there."""
-    path = snapshot.path.parent.parent / POSITIONS
+def _provide_positions(path: Path, snapshot: Snapshot) -> None:
+    """Write x[i, j] and y[i, j], unless they are there."""
     if path.exists():
         return
     tile = tuple(min(cells, _TILE) for cells in snapshot.shape)
