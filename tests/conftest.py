@@ -1,82 +1,11 @@
-"""Launching parss as users do: as a process of its own, alone or under mpirun."""
-
-import os
-import shutil
-import signal
-import subprocess
-import sys
-from pathlib import Path
+"""What every test shares: seeded property tests, and a launcher that leaves nothing running."""
 
 import pytest
 from hypothesis import settings
+from launching import Launcher
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
-
-ROOT = Path(__file__).parent.parent
-
-# Taken before any test can start MPI in this process, which would add its own variables.
-ENVIRONMENT = {
-    **os.environ,
-    "PYTHONPATH": str(ROOT),
-    "OMPI_ALLOW_RUN_AS_ROOT": "1",
-    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
-    "OMPI_MCA_rmaps_base_oversubscribe": "1",
-    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
-    "OMPI_MCA_mpi_yield_when_idle": "1",
-    "OMPI_MCA_hwloc_base_binding_policy": "none",
-    "PRTE_MCA_hwloc_default_binding_policy": "none",
-    # One machine needs no network, and probing for one takes longer than most tests.
-    "OMPI_MCA_pml": "ob1",
-    "OMPI_MCA_btl": "self,vader",
-    "OPENBLAS_NUM_THREADS": "1",
-}
-
-
-class Launcher:
-    """Runs `python -m parss ARGUMENTS` in a test's own folder; `ranks=None` means no mpirun."""
-
-    def __init__(self, folder):
-        self.folder = folder
-        self.started = []
-
-    def start(self, *arguments, ranks=None, env=None, program=("-m", "parss"), **options):
-        """Start the job, in a session of its own, and return its Popen."""
-        command = [sys.executable, *program, *arguments]
-        if ranks is not None:
-            assert shutil.which("mpirun"), "the tests need mpirun: run scripts/test.sh"
-            command = ["mpirun", "-n", ranks, *command]
-        process = subprocess.Popen(
-            list(map(str, command)),
-            cwd=self.folder,
-            env=ENVIRONMENT | (env or {}),
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.PIPE,
-            text=True,
-            start_new_session=True,
-            **options,
-        )
-        self.started.append(process)
-        return process
-
-    def finish(self, process, status=0, timeout=120):
-        """Wait for the job, and check its exit status unless `status` is None."""
-        out, err = process.communicate(timeout=timeout)
-        assert status in (None, process.returncode), f"status {process.returncode}\n{out}\n{err}"
-        return subprocess.CompletedProcess(process.args, process.returncode, out, err)
-
-    def __call__(self, *arguments, status=0, timeout=120, **options):
-        return self.finish(self.start(*arguments, **options), status, timeout)
-
-    def stop_all(self):
-        for process in self.started:
-            if process.poll() is None:
-                process.terminate()
-                try:
-                    process.communicate(timeout=5)
-                except subprocess.TimeoutExpired:
-                    os.killpg(process.pid, signal.SIGKILL)
 
 
 @pytest.fixture

@@ -5,7 +5,7 @@ import os
 
 import numpy as np
 import pytest
-from conftest import ROOT
+from launching import ROOT
 
 from parss import Settings, Simulation, open_run
 
