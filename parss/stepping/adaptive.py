@@ -63,9 +63,7 @@ class AdaptiveSteps:
             control.measures = measure(self._history.levels[0], self._settings.epsilon)
             if not self._growth.rate(0):
                 control.least_roughness = DECAYED * control.measures.roughness
-        slope = control.measures.mean_square_slope
-        if control.measures.roughness and (rate := self._growth.rate(slope)):
-            control.step = min(control.step, GROWTH_PER_STEP / rate)
+            control.step = min(control.step, self._longest_step(control.measures))
 
         wasted = rejections = 0
         while True:
@@ -79,6 +77,10 @@ class AdaptiveSteps:
             else:
                 self._integrator.count_step(progress.time + step, order, wasted + iterations)
                 return
+
+    def _longest_step(self, film: Measures) -> float:
+        rate = self._growth.rate(film.mean_square_slope) if film.roughness else 0
+        return GROWTH_PER_STEP / rate if rate else math.inf
 
     def _recipe(self) -> Recipe:
         control, steps = self._control, self._history.ledger.steps
@@ -110,7 +112,7 @@ class AdaptiveSteps:
             control.order, control.steps_at_order, self._integrator.predictor.degree = 1, 0, 0
             raise Rejection("the energy rises", 0.5, solution.iterations)
         control.measures, control.spread = after, spread
-        self._plan(errors)
+        self._plan(errors, self._longest_step(after) / control.step)
         return solution.iterations
 
     def _errors(self, roughness: float) -> tuple[dict[int, float], float]:
@@ -132,14 +134,18 @@ class AdaptiveSteps:
         }
         return errors, sizes[0][0] / measures[0] if measures[0] else 1.0
 
-    def _plan(self, errors: dict[int, float]) -> None:
+    def _plan(self, errors: dict[int, float], largest_ratio: float) -> None:
         control = self._control
         gains = {other: _gain(error, other) for other, error in errors.items()}
         ideal = control.step * gains[control.order]
         # When the ideal step is falling, as it does towards a collapse, expect it to fall on.
         trend = min(1, max(0.5, ideal / control.last_ideal)) if control.last_ideal else 1
-        ratios = {other: min(gain * trend, LARGEST_RATIO[other]) for other, gain in gains.items()}
-        best = max(ratios, key=ratios.__getitem__)
+        ratios = {
+            other: min(gain * trend, LARGEST_RATIO[other], largest_ratio)
+            for other, gain in gains.items()
+        }
+        # Of orders that allow the same step, the highest best follows a ripple too small to see.
+        best = max(ratios, key=lambda other: (ratios[other], other))
         control.steps_at_order = control.steps_at_order + 1 if best == control.order else 0
         control.last_ideal = ideal if best == control.order and errors[best] > 0.05 else 0.0
         control.step, control.order = control.step * ratios[best], best

@@ -97,8 +97,8 @@ def test_one_collapsing_mound_stays_as_accurate_in_a_larger_domain(tmp_path):
         loose, tight = (finished(adaptive=True, rtol=r, **case).field() for r in (1e-5, 1e-7))
         return np.abs(loose - tight).max()
 
-    # The RMS alone would allow up to four times the error in the larger one.
-    assert largest_error(32) < 1.6 * largest_error(8)
+    # Under a bound on the RMS alone, the larger one has several times the error.
+    assert largest_error(64) < 1.2 * largest_error(16)
 
 
 def test_looking_at_the_film_never_changes_its_path():
