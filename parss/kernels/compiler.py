@@ -22,6 +22,7 @@ Indices = Annotated[np.ndarray, "int64", 1]
 
 # Kernels allocate nothing, so they can do without reference counts.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_CACHED = {**_OPTIONS, "cache": True}
 _SCALARS = {float: numba.float64, int: numba.int64, bool: numba.boolean}
 
 inline: Callable[[Callable[..., Any]], Any] = numba.njit(
@@ -67,12 +68,27 @@ def _compiled(function: Callable[..., None], signature: tuple[Any, ...], version
         # single entry write the same bytes.
         users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder / version)
         try:
-            return numba.njit(signature, cache=True, **_OPTIONS)(function)
+            return _loaded(function, signature) or numba.njit(signature, **_CACHED)(function)
         except Exception:
             pass  # A full or damaged cache only costs time; a real fault is raised again below.
         finally:
             numba.config.CACHE_DIR = users_folder
     return numba.njit(signature, **_OPTIONS)(function)
+
+
+def _loaded(function: Callable[..., None], signature: tuple[Any, ...]) -> Any:
+    """The cached version, if there is one.
+
+    numba's public way first imports all that it could compile, SciPy's BLAS included, which is a
+    third of a run's start. Should its internals change, this gives way to that.
+    """
+    try:
+        dispatcher = numba.njit(**_CACHED)(function)
+        dispatcher.add_overload(dispatcher._cache._load_overload(signature, dispatcher.targetctx))
+        dispatcher.disable_compile()
+    except Exception:
+        return None
+    return dispatcher
 
 
 @functools.cache
