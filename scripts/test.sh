@@ -12,4 +12,5 @@ export PATH=$PWD/.venv/bin:$PATH
 python -m ruff check
 python -m ruff format --check
 python -m mypy
-exec python -m pytest "$@"
+# Two at a time: many tests wait for a job or a timer, but those under MPI use several cores.
+exec python -m pytest --numprocesses=2 --dist=loadfile "$@"

@@ -1,5 +1,6 @@
 """The manual's examples run, its links lead somewhere, and its generated page is current."""
 
+import itertools
 import os
 import re
 import runpy
@@ -15,15 +16,11 @@ FENCE = re.compile(r"^(<!-- not run: [^\n]+ -->\n)?```(sh|python)\n(.*?)^```", r
 
 
 def examples(page):
-    """Each example as a shell script. A page's Python examples continue one another."""
-    python = []
-    for excuse, language, code in FENCE.findall(page.read_text(encoding="utf-8")):
-        if not excuse and language == "sh":
-            yield code
-        elif not excuse:
-            python.append(code)
-    if python:
-        yield "python - <<'END_OF_EXAMPLES'\n" + "\n".join(python) + "END_OF_EXAMPLES\n"
+    """Each example as a shell script. Python examples in a row continue one another."""
+    fences = FENCE.findall(page.read_text(encoding="utf-8"))
+    for language, group in itertools.groupby((f for f in fences if not f[0]), lambda f: f[1]):
+        code = "\n".join(fence[2] for fence in group)
+        yield code if language == "sh" else f"python - <<'END_OF_PYTHON'\n{code}END_OF_PYTHON\n"
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if any(examples(p))], ids=lambda page: page.name)

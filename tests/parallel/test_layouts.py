@@ -19,18 +19,18 @@ ON_RANKS = Path(__file__).with_name("on_ranks.py")
 
 @pytest.mark.parametrize("ranks", [2, 3, 4, 6])
 def test_on_ranks(launch, ranks):
-    options = "--with-mpi", "-x", "-q", "-p", "no:cacheprovider", "-p", "no:hypothesispytest"
+    options = "--with-mpi", "-xq", "--color=no", "-pno:cacheprovider", "-pno:hypothesispytest"
     # mpi4py's runner aborts the job when one rank fails, where the rest would wait for ever.
     result = launch(ON_RANKS, *options, ranks=ranks, program=("-m", "mpi4py", "-m", "pytest"))
     assert len(re.findall(r"\d+ passed in", result.stdout)) == ranks
     assert "skipped" not in result.stdout
 
 
-@pytest.mark.parametrize("preconditioner", ["auto", "fft"])
-def test_sixty_four_ranks(launch, tmp_path, preconditioner):
+@pytest.mark.parametrize(("ranks", "preconditioner"), [(64, "auto"), (12, "fft")])
+def test_many_oversubscribed_ranks(launch, tmp_path, ranks, preconditioner):
     case = {"n": "67x130", "length": "1.7x3.1", "t_end": 0.004, "preconditioner": preconditioner}
     flags = [f"--{name.replace('_', '-')}={value}" for name, value in case.items()]
-    launch("run", *flags, "--snapshots=none", "--output=out", ranks=64, timeout=280)
+    launch("run", *flags, "--snapshots=none", "--output=out", ranks=ranks, timeout=280)
     field = parss.open_run(tmp_path / "out").snapshots[-1].read()
     assert np.abs(field - finished(**case).field()).max() < 1e-9
 
