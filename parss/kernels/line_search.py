@@ -26,9 +26,9 @@ def _slope(phi: Any, model: Any, i: int, j: int, equation: Any) -> Any:
     s, _, w, _, skew = equation
     exact, columns = diagonals(row(phi, i), row(phi, i + 1), j), phi.shape[1]
     gradient = like(model, exact[0]), like(model, exact[1])
-    u_a, u_b = dual(gradient, skew)
-    u = within(u_a, j, columns), within(u_b, j, columns)
-    return u, within(s * dot(gradient, u) - s * w, j, columns)
+    u = dual(gradient, skew)
+    u_a, u_b, stiffness = within((u[0], u[1], s * dot(gradient, u) - s * w), j, columns)
+    return (u_a, u_b), stiffness
 
 
 @inline
@@ -36,11 +36,9 @@ def _direction(field: Any, i: int, j: int, aspect: float) -> Any:
     """A direction's value, Laplacian and gradient, with 0 outside the block."""
     rows, columns = rows_around(field, i), field.shape[1]
     along_a, along_b = diagonals(rows[1], rows[2], j)
-    return (
-        within(rows[1][j], j, columns),
-        within(laplacian(rows, j, aspect), j, columns),
-        (within(along_a, j, columns), within(along_b, j, columns)),
-    )
+    parts = rows[1][j], laplacian(rows, j, aspect), along_a, along_b
+    value, bent, along_a, along_b = within(parts, j, columns)
+    return value, bent, (along_a, along_b)
 
 
 @Kernel

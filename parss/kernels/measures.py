@@ -20,9 +20,8 @@ def energy_sums(phi: Doubles, aspect: float, skew: float, sums: Numbers) -> None
         for j in vectors(0, columns):
             prefetch(row(phi, i + 2), j)
             gradient = diagonals(around[1], around[2], j)
-            slope = within(dot(gradient, dual(gradient, skew)), j, columns)
-            height = within(around[1][j], j, columns)
-            curvature = within(laplacian(around, j, aspect), j, columns)
+            parts = around[1][j], dot(gradient, dual(gradient, skew)), laplacian(around, j, aspect)
+            height, slope, curvature = within(parts, j, columns)
             heights += height
             squares += height * height
             slopes += slope

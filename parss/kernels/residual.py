@@ -56,12 +56,13 @@ def residual_row(
         bending = laplacian_above(curvature, curvatures, j, aspect)
         curvatures[0][j] = curvature
 
-        height = within(rows[0][j], j, inside)
-        exact = within(scale * (row(f, i)[j] - height + s * divergence - c * bending), j, inside)
+        height = rows[0][j]
+        exact = scale * (row(f, i)[j] - height + s * divergence - c * bending)
+        height, exact, last_g = within((height, exact, row(g, i)[j]), j, inside)
         residual = like(r, exact)
         sum_r += residual
         sum_rr += exact * exact
-        sum_rg += residual * within(row(g, i)[j], j, inside)
+        sum_rg += residual * last_g
         sum_phi += height
         sum_phi_phi += height * height
         row(r, i)[j] = residual

@@ -136,16 +136,30 @@ def like(_: Any, model: Any, value: Any) -> Any:
 
 
 @intrinsic
-def within(_: Any, vector: Any, column: Any, columns: Any) -> Any:
-    """The vector loaded at `column`, with 0 in the lanes outside `range(columns)`."""
+def within(_: Any, kind: Any, column: Any, columns: Any) -> Any:
+    """A vector loaded at `column`, or a tuple of them, with 0 outside `range(columns)`.
+
+    Only a row's ends pay for the mask, which without AVX-512 is a tenth of a kernel.
+    """
+    several = isinstance(kind, types.BaseTuple)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         value, start, stop = arguments
-        lanes = builder.add(_splat(builder, start), _vector_of(_INT32)(list(range(LANES))))
-        inside = builder.icmp_unsigned("<", lanes, _splat(builder, stop))
-        return builder.select(inside, value, value.type(None))
+        vectors = cgutils.unpack_tuple(builder, value) if several else [value]
+        results = [cgutils.alloca_once_value(builder, vector) for vector in vectors]
+        whole = builder.sub(stop, _INT32(LANES - 1))  # vectors that start before this fit
+        whole = builder.select(builder.icmp_signed(">", whole, _INT32(0)), whole, _INT32(0))
+        with cgutils.if_unlikely(builder, builder.icmp_unsigned(">=", start, whole)):
+            # An empty instruction with side effects, or LLVM would mask every vector after all.
+            builder.asm(ir.FunctionType(ir.VoidType(), []), "", "", [], side_effect=True)
+            lanes = builder.add(_splat(builder, start), _vector_of(_INT32)(list(range(LANES))))
+            inside = builder.icmp_unsigned("<", lanes, _splat(builder, stop))
+            for vector, result in zip(vectors, results, strict=True):
+                builder.store(builder.select(inside, vector, vector.type(None)), result)
+        vectors = [builder.load(result) for result in results]
+        return context.make_tuple(builder, kind, vectors) if several else vectors[0]
 
-    return vector(vector, types.int32, types.int32), generate
+    return kind(kind, types.int32, types.int32), generate
 
 
 @intrinsic
