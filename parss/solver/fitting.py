@@ -11,7 +11,7 @@ from parss.solver.equation import Model
 
 _LAWSON_ROUNDS = 16
 _ACCEPTABLE_ERROR = 0.45
-_REACH = 3.3  # the fit's largest error is about 2·exp(−_REACH): some 7%
+_REACH = 3.8  # the fit's largest error is about 2·exp(−_REACH): some 5%
 
 
 def needed_degree(model: Model, grid: Grid) -> int:
