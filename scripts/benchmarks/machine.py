@@ -22,6 +22,9 @@ ENVIRONMENT = {
     **os.environ,
     **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
     **dict.fromkeys(("OMPI_ALLOW_RUN_AS_ROOT", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM"), "1"),
+    # As scripts/run.sh does: one machine needs no network, and probing for one takes a second.
+    "OMPI_MCA_pml": "ob1",
+    "OMPI_MCA_btl": "self,vader",
 }
 SMALL_BY = 16  # --small divides every side by this
 
@@ -42,7 +45,7 @@ def machine_parser(description: str | None) -> argparse.ArgumentParser:
 
 
 class Machine:
-    """Keeps its files in `folder`, and measures nothing twice."""
+    """Keeps its files in `folder`, and remembers its `bench` and `default_run` results."""
 
     def __init__(self, folder: Path, *, small: bool, dedalus: str | None) -> None:
         self.folder, self.small, self.dedalus = folder, small, dedalus
@@ -95,6 +98,10 @@ class Machine:
         steps = min(steps, 10) if self.small else steps
         command = "-m", "parss", "bench", *self.grid(cells), f"--steps={steps}", *flags, "--json"
         return json.loads(self.launch(*command, "--output", self.folder, ranks=ranks)[1])
+
+    def step_seconds(self, cells: int, steps: int, ranks: int, *flags: str) -> float:
+        """Measured anew on every call."""
+        return float(self._bench(cells, ranks, steps, *flags)["seconds"])
 
     def script(
         self, name: str, *flags: str, python: str = sys.executable

@@ -9,6 +9,7 @@ Cost: minutes on one core; seconds with --n 64.
 """
 
 import json
+import os
 
 import numpy as np
 from case import EPSILON, SPACING, T_END, initial_noise, peer_parser
@@ -106,7 +107,9 @@ def main() -> None:
     phi, iterations = grow(initial_noise(arguments.n, arguments.seed), steps)
     if arguments.output:
         np.save(arguments.output, phi)
-    print(json.dumps({"steps": steps, "iterations_per_step": iterations / steps}))
+    # The system's time goes to the pages of NumPy's temporaries, and varies much between machines.
+    report = {"steps": steps, "iterations_per_step": iterations / steps}
+    print(json.dumps(report | {"system_seconds": os.times().system}))
 
 
 if __name__ == "__main__":

@@ -3,11 +3,12 @@
 Rows are printed as they come. Files go to a temporary folder inside the current one, so start it
 on the file system whose speed matters.
 
-Cost: about 20 minutes, of which `coarsening` takes half and `numpy` a fifth; 1 with --small.
+Cost: about 20 minutes, of which `numpy` takes a quarter; 1 with --small.
 
     python scripts/benchmarks/targets.py [ROW ...] [--small] [--dedalus dedalus-venv/bin/python]
 """
 
+import functools
 import os
 import statistics
 import sys
@@ -29,6 +30,7 @@ from parss.studies.bench_machine import processor_name
 
 # Large grids are timed on early steps, which take more iterations than later ones.
 EARLY_STEPS = 20
+PAIRS = 5
 
 FIRST_STEP = """
 import sys, time, parss
@@ -60,6 +62,13 @@ def ratio(what: str, over: float, under: float, target: str, unit: str = "s") ->
     return Line(what, over / under, target, f"{over:.4g} {unit} / {under:.4g} {unit}")
 
 
+def median_ratio(what: str, seconds: Callable[[int], float], target: str) -> Line:
+    """One rank's seconds over two ranks', timed in turn, since a shared machine's speed drifts."""
+    lines = sorted(ratio(what, seconds(1), seconds(2), target) for _ in range(PAIRS))
+    middle, span = lines[PAIRS // 2], f"from {lines[0].value:.2f} to {lines[-1].value:.2f}"
+    return middle._replace(detail=f"{middle.detail}; {span}")
+
+
 def against_numpy(machine: Machine) -> Iterator[Line]:
     ours = machine.default_run()
     seconds, phi, report = machine.script("numpy_baseline.py")
@@ -68,6 +77,8 @@ def against_numpy(machine: Machine) -> Iterator[Line]:
         detail=f"{line.detail}; NumPy takes {report['iterations_per_step']:.2f} iterations a step; "
         f"the fields differ by {relative_error(phi, ours.phi):.1e}"
     )
+    own = seconds - report["system_seconds"]
+    yield ratio("the same, less NumPy's system time", own, ours.seconds, "")
 
 
 def against_peers(machine: Machine) -> Iterator[Line]:
@@ -94,16 +105,28 @@ def iterations(machine: Machine) -> Iterator[Line]:
 
 
 def two_ranks(machine: Machine) -> Iterator[Line]:
-    for cells, steps in ((512, 990), (2048, 3 * EARLY_STEPS)):
-        one, two = (machine.bench(cells, ranks, steps)["seconds"] for ranks in (1, 2))
-        yield ratio(f"one rank over two, {machine.side(cells)}², steps alone", one, two, "≥ 1.7")
+    for cells, steps in ((512, 990), (2048, EARLY_STEPS)):
+        what = f"one rank over two, {machine.side(cells)}², steps alone"
+        yield median_ratio(what, functools.partial(machine.step_seconds, cells, steps), "≥ 1.7")
     one, two = machine.default_run().seconds, machine.default_run(2).seconds
     yield ratio("one rank over two, default run, whole process", one, two, "")
 
 
 def weak(machine: Machine) -> Iterator[Line]:
-    one, two = (machine.bench(1024, ranks, 200, "--weak")["seconds"] for ranks in (1, 2))
-    yield ratio(f"weak efficiency, {machine.side(1024)}² a rank, two ranks", one, two, "≥ 0.85")
+    what = f"weak efficiency, {machine.side(1024)}² a rank, two ranks"
+    yield median_ratio(
+        what, lambda ranks: machine.step_seconds(1024, 100, ranks, "--weak"), "≥ 0.85"
+    )
+
+
+def preconditioners(machine: Machine) -> Iterator[Line]:
+    for dt, steps in ((0.001, 990), (0.3, 60)):
+        for ranks in (1, 2):
+            fft, auto = (
+                machine.step_seconds(512, steps, ranks, f"--dt={dt}", f"--preconditioner={kind}")
+                for kind in ("fft", "auto")
+            )
+            yield ratio(f"fft over auto, dt {dt}, {ranks} rank(s), steps alone", fft, auto, "")
 
 
 def cell_cost(machine: Machine) -> Iterator[Line]:
@@ -176,6 +199,7 @@ ROWS = {
     "iterations": iterations,
     "two-ranks": two_ranks,
     "weak": weak,
+    "preconditioners": preconditioners,
     "cell-cost": cell_cost,
     "copies": copies,
     "memory": memory,

@@ -6,7 +6,7 @@ output and with the kernels loaded.
 
 Cost: about two minutes on one core; seconds with --small.
 
-    python scripts/benchmarks/work_precision.py [--output docs/work-precision.png] [--small]
+    python scripts/benchmarks/work_precision.py [--output work-precision.png] [--small]
 """
 
 import argparse
