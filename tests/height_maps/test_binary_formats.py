@@ -161,6 +161,15 @@ def test_dataset_chooses_among_several(name, tmp_path, phi, surface_of, refusal_
     assert_array_equal(surface_of(path, dataset="Phase").read(), -phi)
 
 
+@pytest.mark.timeout(30)
+def test_a_gwy_whose_text_has_lost_its_end_is_refused(tmp_path, phi, refusal_of):
+    path = tmp_path / "scan.gwy"
+    container = GwyContainer({"/0/data": GwyDataField(phi.T), "/0/data/title": "Height"})
+    container.tofile(str(path))
+    path.write_bytes(path.read_bytes().replace(b"Height\0", b"Heights"))
+    assert "damaged" in refusal_of(path)
+
+
 def test_gwy_channels_of_one_title_and_masks(tmp_path, phi, surface_of):
     mask = GwyDataField(np.eye(5, 6))
     twin = {"/3/data": GwyDataField(-phi.T), "/3/data/title": "Height", "/3/mask": mask}

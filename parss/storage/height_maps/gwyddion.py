@@ -36,12 +36,12 @@ def open_gsf(path: Path) -> HeightMap:
 
 
 def open_gwy(path: Path, wanted: str | None) -> HeightMap:
-    import gwyfile
+    from gwyfile.objects import GwyObject
 
     require_small(path, "a .gwy file", BINARY_LIMIT)
-    with reading(path, "Gwyddion"), path.open("rb") as file:
+    with reading(path, "Gwyddion"):
         _require_complete(path)
-        container = gwyfile.load(file)
+        container = GwyObject.frombuffer(_StrictBytes(path.read_bytes().removeprefix(b"GWYP")))
         channels = _channels(container)
         title = choose(path, list(channels), wanted, "channel")
         field, mask = (container.get(f"/{channels[title]}/{part}") for part in ("data", "mask"))
@@ -60,8 +60,17 @@ def open_gwy(path: Path, wanted: str | None) -> HeightMap:
         )
 
 
+class _StrictBytes(bytes):
+    """gwyfile loops for ever when it does not find the end of a text, so make that an error."""
+
+    find = bytes.index
+
+    def __getitem__(self, key: Any) -> Any:
+        part = super().__getitem__(key)
+        return _StrictBytes(part) if isinstance(key, slice) else part
+
+
 def _require_complete(path: Path) -> None:
-    """gwyfile can loop for ever on a file that was cut short."""
     with path.open("rb") as file:
         name, _, rest = file.read(256).partition(b"\0")
     if len(rest) < 4 or path.stat().st_size < len(name) + 5 + int.from_bytes(rest[:4], "little"):
