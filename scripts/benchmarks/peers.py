@@ -23,8 +23,8 @@ from case import relative_error
 from machine import Machine, machine_parser
 from tune import CONVERGED_DEDALUS
 
-REFERENCE_RTOL = 1e-7
-PARSS_RTOLS = (0.1, 0.03, 0.01, 0.003)
+REFERENCE_RTOL = 1e-8
+PARSS_RTOLS = (0.1, 0.03, 0.01, 0.003, 1e-3, 1e-4, 1e-6)
 ETDRK2 = ((2.8e-3, 1.1), (2e-3, 1), (1.7e-3, 0.95), (1.4e-3, 0.9), (7e-4, 0.55), (5e-4, 0.4))
 DEDALUS = (("SBDF2", 1e-3, 2), ("SBDF2", 5e-4, 1.5))
 DEDALUS_STEPS = 40
