@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from parss.errors import InputError, ParssError
-from parss.parallel.launcher import launcher_rank
+from parss.parallel.launcher import launcher_rank, under_launcher
 from parss.text import nearest
 from parss.version import __version__
 
@@ -24,7 +24,7 @@ COMMANDS = {
     "doctor": "check MPI, HDF5 and the FFT, and say how to mend them",
 }
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
-INTERRUPTED = 130
+INTERRUPTED, PIPE_CLOSED = 130, 141  # as a shell reports those signals
 
 
 class Parser(argparse.ArgumentParser):
@@ -48,6 +48,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         return error.status
     except KeyboardInterrupt:
         return INTERRUPTED
+    except BrokenPipeError:  # as in `parss analyze RUN | head`
+        if under_launcher():
+            raise
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return PIPE_CLOSED
 
 
 def _dispatch(argv: list[str]) -> int:

@@ -133,3 +133,10 @@ def test_neither_mpi_nor_numba_nor_pyplot_is_imported(tmp_path):
     command = [sys.executable, "-c", code, write_run(tmp_path, surfaces=coarsening_waves())]
     output = subprocess.run(command, capture_output=True, text=True, check=True, timeout=60)
     assert output.stdout.splitlines()[-1] == "set()"
+
+
+def test_a_reader_that_stops_early_gets_no_traceback(tmp_path, launch):
+    job = launch.start("analyze", write_run(tmp_path), env={"PYTHONUNBUFFERED": "1"})
+    job.stdout.close()
+    assert job.wait(timeout=60) == 141
+    assert "Traceback" not in job.stderr.read()
