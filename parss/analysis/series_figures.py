@@ -75,7 +75,8 @@ def draw_power_laws(
             ends = np.array([fit.start, fit.end])
             colour = "black" if len(curves) == 1 else line.get_color()
             (dashes,) = axes.plot(ends, fit(ends), "--|", color=colour, linewidth=0.8, zorder=3)
-            formula = rf"{fit.prefactor:#.3g}$\,t^{{{fit.exponent:.3f}}}$"
+            prefactor = f"{fit.prefactor:#.3g}".removesuffix(".")
+            formula = rf"{prefactor}$\,t^{{{fit.exponent:.3f}}}$"
             if len(curves) == 1:
                 dashes.set_label(f"{formula},  {fit.start:.4g} ≤ $t$ ≤ {fit.end:.4g}")
             else:

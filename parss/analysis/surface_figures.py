@@ -40,7 +40,7 @@ def surface_figure(snapshots: Sequence[Snapshot]) -> Figure:
 def _draw_surface(left: Axes, right: Axes, snapshot: Snapshot) -> None:
     """φ on the left and Δφ on the right, with x across and y upward."""
     height, curvature = surface_pictures(snapshot)
-    when = f"$t$ = {snapshot.time:.5g}" + ("" if height.shape == snapshot.shape else " (smoothed)")
+    when = f"$t$ = {snapshot.time:.5g}"
     limit = float(np.abs(curvature).max()) or 1.0
     low, high = float(height.min()), float(height.max())
     if high - low <= 1e-13 * abs(high):  # flat, round-off aside
@@ -66,7 +66,7 @@ def _draw_field(
         interpolation_stage="data",
     )
     axes.set_box_aspect(_box_aspect(snapshot))
-    axes.set_xlabel("$x$", labelpad=1)
+    axes.set_xlabel("$x$" if field.shape == snapshot.shape else "$x$  (smoothed)", labelpad=1)
     axes.set_ylabel("$y$", labelpad=1)
     axes.locator_params(nbins=4, steps=[1, 2, 4, 5, 10])
     bar = axes.figure.colorbar(image, cax=axes.inset_axes((1.04, 0, 0.05, 1)))
