@@ -95,17 +95,23 @@ def test_the_mean_does_not_drift_in_a_hundred_thousand_steps():
     assert abs(film.field().mean() - mean) < 1e-12
 
 
-@pytest.mark.parametrize(("preconditioner", "slack"), [("fft", 1.2), ("auto", 2)])
-def test_iterations_do_not_grow_as_h_shrinks(preconditioner, slack):
-    """L's condition number grows 65,000-fold over these grids.
-
-    From 256² on, `auto` takes multigrid, which is cruder than the FFT by a bounded factor.
-    """
+def iterations_a_step(preconditioner, sides):
     case = {**SMOOTH, "t_end": 0.01, "tol": 1e-7, "preconditioner": preconditioner}
-    sides = 64, 128, 256, 512, 1024
-    counts = [finished(n=n, **case).diagnostics().total_iterations for n in sides]
-    assert max(counts) <= slack * counts[0]
-    assert counts[-1] <= 1.2 * counts[-2]
+    return [finished(n=n, **case).diagnostics().total_iterations / 10 for n in sides]
+
+
+@pytest.mark.parametrize(
+    ("preconditioner", "sides"),
+    [("fft", (64, 128, 256, 512, 1024)), ("polynomial", (64, 128, 512))],
+)
+def test_iterations_do_not_grow_as_h_shrinks(preconditioner, sides):
+    """L's condition number grows sixteenfold each time that h halves."""
+    counts = iterations_a_step(preconditioner, sides)
+    assert max(counts) <= 1.2 * counts[0]
+
+
+def test_each_grid_that_auto_adds_costs_about_one_iteration():
+    assert np.diff(iterations_a_step("auto", (64, 256, 1024))).max() < 1.5
 
 
 @pytest.mark.parametrize("adaptive", [False, True])
