@@ -60,7 +60,7 @@ def bench(settings: Settings, *, steps: int, warm_up: int, weak: bool = False) -
     settings = grown(settings, ranks.size) if weak else settings
     with _scratch_folder(ranks, settings.output) as folder:
         _load_kernels(settings, ranks)
-        loading, interpreter = time.time() - process.create_time(), process.memory_info().rss
+        loading, interpreter = _age(process), process.memory_info().rss
         simulation, set_up = _timed(ranks, lambda: Simulation(settings))
         with simulation:
             _, warming = _timed(ranks, lambda: _take_steps(simulation, warm_up))
@@ -110,6 +110,12 @@ def _load_kernels(settings: Settings, ranks: World) -> None:
         compile_kernels(dtype)
     ranks.barrier()
     compile_kernels(dtype)
+
+
+def _age(process: psutil.Process) -> float:
+    """Counted from the boot, whose date the system knows only to a whole second."""
+    since_boot = time.clock_gettime(getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC))
+    return float(since_boot - (process.create_time() - psutil.boot_time()))
 
 
 def _timed(ranks: World, work: Callable[[], Value]) -> tuple[Value, float]:
