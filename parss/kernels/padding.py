@@ -20,11 +20,15 @@ def column_padding(depth: int) -> int:
     return LEAD + _round_up(max(depth - LEAD, 0), ALIGNMENT)
 
 
+def row_pitch(columns: int, depth: int) -> int:
+    """The cells from one row to the next, padding included."""
+    return _round_up(columns + 2 * column_padding(depth), ALIGNMENT)
+
+
 def padded_zeros(shape: tuple[int, ...], depth: int, dtype: DTypeLike) -> np.ndarray:
     """An aligned array with room for `depth` ghost cells around its last two axes."""
     *layers, rows, columns = shape
-    pitch = _round_up(columns + 2 * column_padding(depth), ALIGNMENT)
-    padded = (*layers, rows + 2 * depth, pitch)
+    padded = (*layers, rows + 2 * depth, row_pitch(columns, depth))
     count = int(np.prod(padded))
     size = count * np.dtype(dtype).itemsize
     # Arrays that start at the same offset in a page would fight over the same cache sets.

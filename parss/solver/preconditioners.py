@@ -11,6 +11,7 @@ from parss.kernels.chebyshev import apply_series, clenshaw_terms, series_scratch
 from parss.kernels.residual import GHOSTS
 from parss.parallel.field import Domain, Field
 from parss.parallel.fourier import DistributedFilter, LocalFilter, fourier_filter
+from parss.parallel.world import World
 from parss.solver.equation import Model
 from parss.solver.fitting import fit_series
 from parss.solver.plan import Plan, choose_plan
@@ -91,6 +92,14 @@ class Multilevel:
             transfer.add_interpolated(coarse.result, result)
 
 
+def load_kernels(world: World, dtype: np.dtype) -> None:
+    """One rank a node compiles, and the others then find its work in the cache. Collective."""
+    if world.node.rank == 0:
+        compile_kernels(dtype)
+    world.node.barrier()
+    compile_kernels(dtype)
+
+
 class Preconditioners:
     """Builds the preconditioner for each L that a run meets, reusing all that it can."""
 
@@ -109,7 +118,9 @@ class Preconditioners:
             self._current = None  # Its fields may be about to be replaced.
             plan = choose_plan(self._requested, model, self._domain.grid, self._domain.layout)
             self.plan = plan
-            self._compile(plan.dtype)
+            if plan.dtype not in self._compiled:
+                load_kernels(self._domain.world, plan.dtype)
+                self._compiled.add(plan.dtype)
             self._current = self._fourier(plan) if plan.kind == "fft" else self._multilevel(plan)
         return self._current
 
@@ -117,16 +128,6 @@ class Preconditioners:
         self._current = None
         while self._transforms:
             self._transforms.popitem()[1].close()
-
-    def _compile(self, dtype: np.dtype) -> None:
-        """One rank a node compiles, and the others then find its work in the cache."""
-        if dtype not in self._compiled:
-            node = self._domain.world.node
-            if node.rank == 0:
-                compile_kernels(dtype)
-            node.barrier()
-            compile_kernels(dtype)
-            self._compiled.add(dtype)
 
     def _fourier(self, plan: Plan) -> Fourier:
         if plan.dtype not in self._transforms:

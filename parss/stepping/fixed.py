@@ -10,6 +10,13 @@ from parss.stepping.integrator import Integrator
 from parss.stepping.schemes import Recipe, convex_step, implicit_step
 
 
+def fixed_recipe(settings: Settings, *, first: bool) -> Recipe:
+    """The first step of size `dt`, or any later one."""
+    if settings.scheme == "convex":
+        return convex_step(settings.dt, first, settings.epsilon, settings.stabilizer)
+    return implicit_step(settings.dt, (settings.dt,), 1 if first else 2, settings.epsilon)
+
+
 class FixedSteps:
     def __init__(self, integrator: Integrator, settings: Settings) -> None:
         self._integrator, self._settings = integrator, settings
@@ -33,10 +40,7 @@ class FixedSteps:
         integrator.count_step(step * settings.dt, min(step, 2), solution.iterations)
 
     def _recipe(self) -> Recipe:
-        settings, first = self._settings, self._integrator.progress.step == 0
-        if settings.scheme == "convex":
-            return convex_step(settings.dt, first, settings.epsilon, settings.stabilizer)
-        return implicit_step(settings.dt, (settings.dt,), 1 if first else 2, settings.epsilon)
+        return fixed_recipe(self._settings, first=self._integrator.progress.step == 0)
 
     def state(self) -> dict[str, Any]:
         return {}

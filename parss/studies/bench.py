@@ -17,11 +17,11 @@ from parss.config import BUILT_IN_SURFACES, Settings
 from parss.errors import InputError
 from parss.grid import Grid, Layout
 from parss.initial import resolve_grid
-from parss.kernels.catalogue import compile_kernels
 from parss.parallel.world import World, world
 from parss.simulation import Simulation, plan_domain
 from parss.solver.plan import Plan, choose_plan
-from parss.stepping.schemes import convex_step, implicit_step
+from parss.solver.preconditioners import load_kernels
+from parss.stepping.fixed import fixed_recipe
 from parss.storage.snapshots import write_snapshot
 from parss.studies.bench_machine import is_oversubscribed, peak_resident_bytes, processor_name
 from parss.studies.bench_result import PHASES, Benchmark
@@ -45,12 +45,7 @@ def grown(settings: Settings, ranks: int) -> Settings:
 
 def fixed_step_plan(settings: Settings, layout: Layout, *, first: bool = False) -> Plan:
     """The preconditioner of the first step of size `dt`, or of all later ones."""
-    dt, epsilon = settings.dt, settings.epsilon
-    if settings.scheme == "convex":
-        recipe = convex_step(dt, first, epsilon, settings.stabilizer)
-    else:
-        recipe = implicit_step(dt, (dt,), 1 if first else 2, epsilon)
-    grid = Grid(settings.n, settings.length)
+    recipe, grid = fixed_recipe(settings, first=first), Grid(settings.n, settings.length)
     return choose_plan(settings.preconditioner, recipe.equation.model, grid, layout)
 
 
@@ -105,11 +100,7 @@ def bench(settings: Settings, *, steps: int, warm_up: int, weak: bool = False) -
 def _load_kernels(settings: Settings, ranks: World) -> None:
     """Before any field exists, so that code is counted apart from data."""
     settings, _ = resolve_grid(settings, ranks)
-    dtype = fixed_step_plan(settings, plan_domain(settings, ranks).layout).dtype
-    if ranks.node.rank == 0:
-        compile_kernels(dtype)
-    ranks.barrier()
-    compile_kernels(dtype)
+    load_kernels(ranks, fixed_step_plan(settings, plan_domain(settings, ranks).layout).dtype)
 
 
 def _age(process: psutil.Process) -> float:

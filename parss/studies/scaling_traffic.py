@@ -6,7 +6,7 @@ import numpy as np
 
 from parss.config import Settings
 from parss.grid import Layout
-from parss.kernels.padding import column_padding, padded_zeros
+from parss.kernels.padding import column_padding, row_pitch
 from parss.kernels.residual import GHOSTS
 from parss.parallel.halo import ghost_pieces
 from parss.stepping.predictor import REVIEW_EVERY
@@ -43,9 +43,7 @@ def _halo(layout: Layout, depth: int, room: int, dtype: np.dtype) -> np.ndarray:
         _foreign_pieces(edges, depth) for edges in layout.edges
     )
     # Along x whole rows travel, padding included.
-    widths = layout.widths(1)
-    pitches = {width: padded_zeros((1, width), room, dtype).shape[1] for width in set(widths)}
-    cells = np.outer(ghost_rows, [pitches[width] for width in widths])
+    cells = np.outer(ghost_rows, [row_pitch(width, room) for width in layout.widths(1)])
     cells += np.outer(layout.widths(0), ghost_columns)
     return np.array([np.add.outer(x_messages, y_messages), cells * dtype.itemsize])
 
