@@ -22,6 +22,7 @@ from parss.simulation import Simulation, plan_domain
 from parss.solver.plan import Plan, choose_plan
 from parss.solver.preconditioners import load_kernels
 from parss.stepping.fixed import fixed_recipe
+from parss.storage.reader import Snapshot
 from parss.storage.snapshots import write_snapshot
 from parss.studies.bench_machine import is_oversubscribed, peak_resident_bytes, processor_name
 from parss.studies.bench_result import PHASES, Benchmark
@@ -128,9 +129,11 @@ def _take_steps(simulation: Simulation, steps: int) -> int:
     return progress.total_iterations - before
 
 
-def write_present_state(simulation: Simulation, path: Path) -> None:
+def write_present_state(simulation: Simulation, path: Path) -> Snapshot:
     now, heights = simulation.time, simulation._heights(simulation.time)
-    write_snapshot(path, simulation._domain, heights, simulation.settings, now, simulation.steps)
+    return write_snapshot(
+        path, simulation._domain, heights, simulation.settings, now, simulation.steps
+    )
 
 
 @contextlib.contextmanager

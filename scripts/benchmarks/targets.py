@@ -174,7 +174,7 @@ def snapshot(machine: Machine) -> Iterator[Line]:
                 file.flush()
                 os.fsync(file.fileno())
 
-        def timed(write: Callable[[Path], None]) -> float:
+        def timed(write: Callable[[Path], object]) -> float:
             path = machine.new_path("phi")
             seconds = timeit.timeit(lambda: write(path), number=1)
             path.unlink()

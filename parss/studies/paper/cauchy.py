@@ -12,7 +12,7 @@ from parss.config import Settings
 from parss.parallel.world import world
 from parss.simulation import Simulation
 from parss.storage.reader import Snapshot
-from parss.storage.snapshots import write_snapshot
+from parss.studies.bench import write_present_state
 from parss.studies.paper.difference import cauchy_difference
 from parss.studies.paper.experiment import (
     GUESS_NOTE,
@@ -55,11 +55,7 @@ def perform(study: Study) -> Report:
         with Simulation(settings) as simulation:
             work[n, settings.solver] = timed_advance(simulation)
             if settings.solver == PAPER_SOLVERS[-1]:
-                path, time = study.folder / f"phi_{n}.h5", simulation.time
-                domain, heights = simulation._domain, simulation._heights(time)
-                surfaces.append(
-                    write_snapshot(path, domain, heights, settings, time, simulation.steps)
-                )
+                surfaces.append(write_present_state(simulation, study.folder / f"phi_{n}.h5"))
     differences = world().on_first(
         lambda: {
             fine.shape[0]: cauchy_difference(coarse, fine)

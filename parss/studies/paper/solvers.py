@@ -29,9 +29,6 @@ def perform(study: Study) -> Report:
     work: dict[str, Work] = {}
     for settings in cases(study.quick):
         log.info(f"  {settings.solver}")
-        # Each solver has kernels of its own, whose loading must not be timed.
-        with Simulation(settings) as simulation:
-            simulation.step()
         with Simulation(settings) as simulation:
             work[settings.solver] = timed_advance(simulation)
     study.save_csv(
