@@ -50,8 +50,12 @@ def sync(path: Path) -> None:
 
 
 def write_text(path: Path, text: str) -> None:
+    write_bytes(path, text.encode())
+
+
+def write_bytes(path: Path, content: bytes) -> None:
     with writing(path), removed_on_failure(partial_path(path)):
-        partial_path(path).write_text(text, encoding="utf-8")
+        partial_path(path).write_bytes(content)
         publish(path)
 
 

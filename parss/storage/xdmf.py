@@ -13,7 +13,7 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 import h5py
 import numpy as np
 
-from parss.storage.atomic import partial_path, publish, write_text, writing
+from parss.storage.atomic import write_bytes, write_text
 from parss.storage.reader import Snapshot
 
 POSITIONS = "xdmf_positions.hdf5"
@@ -76,6 +76,4 @@ def _provide_positions(path: Path, snapshot: Snapshot) -> None:
                 for across in range(0, snapshot.shape[1 - axis], tile[1 - axis]):
                     corner = (start, across) if axis == 0 else (across, start)
                     dataset.id.write_direct_chunk(corner, packed)
-    with writing(path):
-        partial_path(path).write_bytes(image.getvalue())
-        publish(path)
+    write_bytes(path, image.getvalue())
