@@ -88,7 +88,6 @@ def test_numpy_baseline_gives_the_field_of_parss(launch):
 
 
 def test_etdrk2_approaches_the_converged_field_of_parss(launch):
-    pytest.importorskip("mpi4py_fft")
     ours = surface(adaptive=True)
     theirs = peer_surface(launch, "etdrk2.py", "--dt", 1e-4, "--kappa", 0.3)
     assert abs(ours - theirs).max() < 5e-3 * ours.std()
