@@ -1,6 +1,6 @@
-"""Job scripts as the release wrote them. One may sit in a queue while parss is upgraded.
+"""Job scripts as the releases wrote them. One may sit in a queue while parss is upgraded.
 
-`srun` and `scontrol` are stand-ins: the subject is what the scripts ask of parss.
+`srun`, `squeue` and `scontrol` are stand-ins: the subject is what the scripts ask of parss.
 """
 
 import signal
@@ -14,7 +14,8 @@ from launching import ENVIRONMENT
 
 from parss import open_run
 
-SAMPLES = Path(__file__).parent / "release_0_1"
+SAMPLES = Path(__file__).parent
+RELEASES = ["release_0_1", "release_43a2600"]
 STAND_INS = {
     "srun": """
         while [[ $1 != "$PARSS_PYTHON" ]]; do
@@ -23,6 +24,7 @@ STAND_INS = {
         done
         exec mpirun -n "$tasks" "$@"
     """,
+    "squeue": "echo RUNNING None",
     "scontrol": 'echo "$@" >>scontrol.log',
 }
 
@@ -40,6 +42,7 @@ def submit(launch, tmp_path):
     def start(script, *arguments, tasks, **variables):
         job = {"SLURM_JOB_ID": "7", "SLURM_JOB_NAME": "parss", "SLURM_JOB_NUM_NODES": "1"}
         job |= {"SLURM_NTASKS": str(tasks), "PARSS_PYTHON": sys.executable}
+        job |= {"SLURM_JOB_CPUS_PER_NODE": str(tasks), "SLURM_TASKS_PER_NODE": str(tasks)}
         process = subprocess.Popen(
             ["bash", SAMPLES / script, *arguments],
             cwd=tmp_path,
@@ -56,8 +59,9 @@ def submit(launch, tmp_path):
     return start
 
 
-def test_a_run_is_warned_requeued_and_finished(submit, launch, tmp_path):
-    job, folder = submit("job.sh", tasks=2), tmp_path / "runs" / "my film"
+@pytest.mark.parametrize("release", RELEASES)
+def test_a_run_is_warned_requeued_and_finished(submit, launch, tmp_path, release):
+    job, folder = submit(f"{release}/job.sh", tasks=2), tmp_path / "runs" / "my film"
     deadline = time.monotonic() + 200
     while not list(folder.glob("snapshots/phi_*.h5")):
         assert job.poll() is None, job.communicate()
@@ -68,20 +72,36 @@ def test_a_run_is_warned_requeued_and_finished(submit, launch, tmp_path):
     assert (tmp_path / "scontrol.log").read_text() == "requeue 7\n"
 
     steps = int(max(folder.glob("checkpoints/step_*.h5")).stem.removeprefix("step_")) + 10
-    launch.finish(submit("job.sh", "--t-end", str(steps / 1000), tasks=2))
+    launch.finish(submit(f"{release}/job.sh", "--t-end", str(steps / 1000), tasks=2))
     run = open_run(folder)
     assert (run.finished, run.series["step"][-1]) == (True, steps)
     assert (tmp_path / "scontrol.log").read_text() == "requeue 7\n"
 
 
-def test_a_task_of_an_array_runs_its_seed(submit, launch, tmp_path):
+@pytest.mark.parametrize("release", RELEASES)
+def test_a_task_of_an_array_runs_its_seed(submit, launch, tmp_path, release):
     task = {"SLURM_ARRAY_JOB_ID": "5", "SLURM_ARRAY_TASK_ID": "3"}
-    launch.finish(submit("seeds.sh", tasks=1, **task))
+    launch.finish(submit(f"{release}/seeds.sh", tasks=1, **task))
     run = open_run(tmp_path / "runs" / "parss" / "seed-3")
     assert (run.finished, run.settings.seed, run.settings.adaptive) == (True, 3, True)
 
 
-def test_a_ladder_times_each_rung_and_collects_them(submit, launch, tmp_path):
-    launch.finish(submit("ladder.sh", "--steps", "2", "--output", "ladder", tasks=2))
-    rows = (tmp_path / "ladder" / "weak.csv").read_text().splitlines()[1:]
+def test_a_task_of_an_array_runs_its_member_of_a_sweep(submit, launch, tmp_path):
+    task = {"SLURM_ARRAY_JOB_ID": "5", "SLURM_ARRAY_TASK_ID": "2"}
+    launch.finish(submit("release_43a2600/sweep.sh", tasks=1, **task))
+    run = open_run(tmp_path / "runs" / "parss" / "epsilon=0.03_seed=2")
+    assert (run.finished, run.settings.seed, run.settings.epsilon) == (True, 2, 0.03)
+    assert run.settings.source == "-t * sin(2*pi*x/0.6)"
+
+
+def test_a_run_that_fails_is_not_requeued(submit, launch, tmp_path):
+    job = submit("release_43a2600/job.sh", "--max-iterations", "1", tasks=1)
+    assert "not requeueing job 7: the run failed" in launch.finish(job, status=1).stderr
+    assert not (tmp_path / "scontrol.log").exists()
+
+
+@pytest.mark.parametrize(("release", "kind"), [(RELEASES[0], "weak"), (RELEASES[1], "strong")])
+def test_a_ladder_times_each_rung_and_collects_them(submit, launch, tmp_path, release, kind):
+    launch.finish(submit(f"{release}/ladder.sh", "--steps", "2", "--output", "ladder", tasks=2))
+    rows = (tmp_path / "ladder" / f"{kind}.csv").read_text().splitlines()[1:]
     assert [row.partition(",")[0] for row in rows] == ["1", "2"]

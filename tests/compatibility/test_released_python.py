@@ -1,13 +1,17 @@
-"""A user's Python program: every public name of the release, with its members and arguments."""
+"""A user's Python program: every public name of the releases, with its members and arguments."""
 
 import dataclasses
+import inspect
+import json
 import logging
+import operator
 from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
 import tomli
+from matplotlib.figure import Figure
 
 import parss
 
@@ -60,6 +64,36 @@ PRESETS = {
     "coarsening": {"t_end": 1e4, "adaptive": True, "snapshots": PAPER_TIMES},
     "coarsening-fixed": {"t_end": 1e4, "snapshots": PAPER_TIMES},
     "large-domain": {"n": 2048, "length": 51.2, "t_end": 1000, "adaptive": True},
+}
+
+DEFAULTS_ADDED_BY_43A2600 = {
+    "model": "slope-selection",
+    "anisotropy": 0.0,
+    "energy_density": None,
+    "source": None,
+    "solver": "newton",
+    "initial_formula": None,
+    "start_from": None,
+    "level": "none",
+    "mirror": False,
+    "stall_timeout": None,
+}
+# The arguments that may be given by position, in their order, and then all the other keywords.
+SIGNATURES = {
+    "run": ("settings", "observers comm progress"),
+    "open_run": ("path", ""),
+    "analyze": ("", "window"),
+    "Diagnostics": (" ".join(COLUMNS), ""),
+    "Run": ("path settings series snapshots", ""),
+    "Run.plot": ("self subject", "window times"),
+    "Run.to_xarray": ("self", ""),
+    "Snapshot": ("path time step shape length", ""),
+    "Snapshot.read": ("self x y", ""),
+    "Snapshot.verify": ("self", ""),
+    "Analysis": ("runs groups left_out", ""),
+    "Settings.load": ("config", "preset"),
+    "Simulation": ("settings", "comm"),
+    "Simulation.advance": ("self until", "observers progress"),
 }
 
 
@@ -201,3 +235,139 @@ def test_the_errors(tmp_path):
         parss.open_run(tmp_path)
     with pytest.raises(parss.RunError):
         parss.Simulation(parss.Settings(**FILM, max_iterations=1)).step()
+
+
+# Added by 43a2600.
+
+
+@pytest.mark.parametrize("name", SIGNATURES)
+def test_the_signatures_gain_only_optional_arguments(name):
+    assert name.partition(".")[0] in parss.__all__
+    positional, keywords = map(str.split, SIGNATURES[name])
+    signature = inspect.signature(operator.attrgetter(name)(parss))
+    assert list(signature.parameters)[: len(positional)] == positional
+    signature.bind(*positional, **dict.fromkeys(keywords))
+    assert set(keywords) <= signature.parameters.keys()
+
+
+def test_the_added_settings_and_preset():
+    added = DEFAULTS_ADDED_BY_43A2600
+    for settings in (parss.Settings(), parss.Settings(**added)):
+        assert {name: getattr(settings, name) for name in added} == added
+    given = parss.Settings(initial="scan.txt", level="plane", mirror=True, stall_timeout="2m")
+    assert (given.level, given.mirror, given.stall_timeout) == ("plane", True, 120)
+    assert parss.Settings(model="square", anisotropy=4).scheme == "implicit"
+    assert parss.Settings.load(preset="no-slope-selection") == parss.Settings(
+        model="no-slope-selection", epsilon=0.02, t_end=3e5, adaptive=True, rtol=1e-4
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("changes", "released"),
+    [  # energy, roughness, mean and phi[3, 5], as 43a2600 computed them
+        (
+            {"model": "no-slope-selection"},
+            (-0.0688821317, 0.0828065157, -0.00250855831, -0.109320945),
+        ),
+        (
+            {"model": "square", "anisotropy": 0.5},
+            (0.0628825104, 0.0534035979, -0.00250855831, -0.0569049329),
+        ),
+        (
+            {"energy_density": "(p^2 + q^2 - 1)^2 / 4"},
+            (0.0425510167, 0.0497845456, -0.00250855831, -0.0616848603),
+        ),
+        (
+            {"source": "1 + cos(5*t) * sin(2*pi*x/0.6)"},
+            (0.0292791546, 0.0750808467, 0.0474914417, 0.0861219362),
+        ),
+    ],
+)
+def test_each_model_and_a_source_grows_the_same_film(changes, released):
+    with parss.Simulation(parss.Settings(**FILM, **changes)) as film:
+        film.advance()
+        row = film.diagnostics()
+        values = row.energy, row.roughness, row.mean, film.field()[3, 5]
+    assert values == pytest.approx(released, rel=1e-6)
+
+
+def test_a_film_starts_from_a_function_an_array_or_a_run(tmp_path):
+    from mpi4py import MPI
+
+    settings = parss.Settings(**FILM, initial=lambda x, y: 0.01 * x * y, source="1")
+    with parss.Simulation(settings, comm=MPI.COMM_SELF) as film:
+        heights = film.field()
+        film.advance(0.002, progress=True)
+    assert heights[1, 2] == pytest.approx(0.01 * 0.0375 * 0.0625)
+
+    changes = {"initial": -heights, "t_end": 0.002, "output": tmp_path / "film"}
+    first = parss.run(settings, comm=MPI.COMM_SELF, progress=True, **changes)
+    assert first.snapshots[0].read() == pytest.approx(-heights)
+    with parss.Simulation(parss.Settings(start_from=first.path, t_end=1)) as film:
+        assert (film.start_time, film.time, film.settings.source) == (0.002, 0.002, "1")
+    changes = {"source": None, "t_end": 0.003, "output": tmp_path / "next"}
+    assert parss.run(start_from=first.snapshots[-1].path, **changes).settings.source is None
+
+
+@pytest.fixture(scope="module")
+def seeds(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("seeds")
+    film = FILM | {"snapshots": "0.005,0.01,0.02"}
+    return [parss.run(**film | {"seed": seed}, output=folder / str(seed)) for seed in (1, 2)]
+
+
+def test_runs_are_analysed(seeds):
+    analysis = parss.analyze(seeds[0], [seeds[1].path], window=(0.005, 0.05))
+    assert isinstance(analysis, parss.Analysis)
+    assert (analysis.ensembles, analysis.left_out) == (analysis.groups, [])
+    assert "roughness" in str(analysis)
+    same = parss.analyze(seeds[0].path.parent, window="0.005:0.05")
+    assert analysis.to_dict()["groups"][0]["exponents"] == same.to_dict()["groups"][0]["exponents"]
+
+    one, [group] = analysis.runs[0], analysis.groups
+    assert (one.run.path, one.logarithmic_energy) == (seeds[0].path, None)
+    assert isinstance(one.name, str)
+    assert isinstance(one.warnings, list)
+    fit, local = one.fits["roughness"], one.local_exponents["roughness"][0]
+    assert (fit.exponent, fit.prefactor) == pytest.approx((0.6752063, 0.4205967), rel=1e-5)
+    assert fit.start <= local.start < local.end <= fit.end
+    assert min(fit.points, fit.scatter, local.exponent) > 0
+    times, sizes = one.history("mound_size")
+    assert [(surface.time, surface.mound_size) for surface in one.surfaces] == [
+        *zip(times, sizes, strict=True)
+    ]
+
+    assert (group.members, group.varied, group.energy_rate) == (analysis.runs, {}, None)
+    assert (type(group.label), group.window) == (str, (0.005, 0.05))
+    exponents = [member.fits["roughness"].exponent for member in group.members]
+    mean = group.exponents["roughness"]
+    expected = np.mean(exponents), np.ptp(exponents) / 2, 2
+    assert (mean.mean, mean.standard_error, mean.count) == pytest.approx(expected)
+    assert group.local_exponents["roughness"][0].exponent.count == 2
+    assert group.history("roughness")[1][-1] == pytest.approx(
+        np.mean([run.series["roughness"][-1] for run in seeds])
+    )
+
+
+@pytest.mark.slow
+def test_a_run_is_drawn_and_opened_in_xarray(seeds):
+    run = seeds[0]
+    assert isinstance(run.plot(), Figure)
+    for subject in ("coarsening", "exponents", "steps", "surfaces", "spectra"):
+        assert isinstance(run.plot(subject, window=(0.005, None), times=[0.05]), Figure)
+    film = run.to_xarray()
+    assert (film.phi.dims, film.attrs["epsilon"], film.step[-1]) == (("time", "x", "y"), 0.03, 50)
+    assert np.array_equal(film.phi[-1], run.snapshots[-1].read())
+
+
+def test_other_programs_read_a_folder_of_format_2(seeds):
+    run, names = seeds[0], {*DEFAULTS, *DEFAULTS_ADDED_BY_43A2600}
+    config = tomli.loads((run.path / "config.toml").read_text())
+    assert config.keys() >= names
+    assert (config["source"], config["ranks"], config["series_every"]) == ("none", "auto", "log")
+    assert (run.path / "xdmf_positions.hdf5").is_file()
+    run.snapshots[-1].verify()
+    with h5py.File(run.snapshots[-1].path) as file:
+        assert set(file.attrs) >= {*names, "phi_checksum", "numpy_version"}
+        assert json.loads(file.attrs["settings"]).keys() >= names

@@ -1,0 +1,98 @@
+#!/bin/bash
+# A strong scaling ladder: time one grid on 1, 2, 4, ... ranks, up to the whole job, then write the
+# table and the plots.
+#
+# Arguments after the script's name are further settings, and --output among them names the folder.
+# The job inherits the modules and variables of the shell that submits it.
+
+#SBATCH --job-name=strong-scaling
+#SBATCH --nodes=1
+#SBATCH --ntasks-per-node=2
+#SBATCH --time=00:30:00
+#SBATCH --exclusive
+
+python=${PARSS_PYTHON:-.venv/bin/python}
+launcher=srun  # srun or mpirun
+ladder=strong
+output=runs/$SLURM_JOB_NAME
+settings=(
+    --n=16x16
+    --length=0.4x0.4
+)
+
+while (($#)); do
+    case $1 in
+        --output) output=${2:?--output needs a folder} && shift ;;
+        --output=*) output=${1#*=} ;;
+        *) settings+=("$1") ;;
+    esac
+    shift
+done
+
+if ! command -v "$python" >/dev/null; then
+    echo "$python not found: set PARSS_PYTHON to the Python that has parss" >&2
+    exit 2
+fi
+
+# How many ranks each node holds. SLURM lists counts as in 64(x3),48.
+cpus_per_rank=${SLURM_CPUS_PER_TASK:-1}
+counts=$SLURM_JOB_CPUS_PER_NODE divisor=$cpus_per_rank
+if [[ -n ${SLURM_NTASKS:-}${SLURM_NTASKS_PER_NODE:-} ]]; then
+    counts=$SLURM_TASKS_PER_NODE divisor=1
+fi
+ranks=0 ranks_on_node=()
+for group in ${counts//,/ }; do
+    IFS='(x)' read -r count _ repeats <<<"${group%)}"
+    for ((node = 0; node < ${repeats:-1}; node++)); do
+        ranks_on_node+=($((count / divisor)))
+        ((ranks += count / divisor))
+    done
+done
+
+# Set `launch` to the command that starts some ranks on as few nodes as hold them.
+use_ranks() {
+    if [[ $launcher == mpirun ]]; then
+        launch=(mpirun -n "$1")
+        # Intel's mpirun is a shell script around this program, and would die of SLURM's warning.
+        if grep -qsI I_MPI_MPIRUN "$(command -v mpirun)"; then
+            launch[0]=mpiexec.hydra
+        fi
+        return
+    fi
+    local nodes=0 held=0
+    while ((held < $1)); do ((held += ranks_on_node[nodes++])); done
+    # Without --kill-on-bad-exit, the others would wait for a dead rank until the time limit.
+    launch=(srun --kill-on-bad-exit --cpus-per-task "$cpus_per_rank" --ntasks "$1" --nodes "$nodes")
+    ((nodes == ${#ranks_on_node[@]})) || launch+=(--relative 0)
+    if [[ -n ${SLURM_NTASKS_PER_NODE:-} ]]; then
+        launch+=(--ntasks-per-node $(($1 < SLURM_NTASKS_PER_NODE ? $1 : SLURM_NTASKS_PER_NODE)))
+    fi
+}
+
+# Double the ranks until a node is full, then the nodes until the job is.
+rungs=()
+for ((count = 1; count < ranks_on_node[0]; count *= 2)); do rungs+=("$count"); done
+for ((count = ranks_on_node[0]; count < ranks; count *= 2)); do rungs+=("$count"); done
+rungs+=("$ranks")
+
+[[ $output == '~/'* ]] && output=$HOME/${output:2}  # as parss reads it
+timings=$output/timings-$SLURM_JOB_ID
+mkdir -p -- "$timings" || exit 2
+settings+=(--output="$output" --json)
+status=0
+for count in "${rungs[@]}"; do
+    echo "timing $count of $ranks ranks"
+    use_ranks "$count"
+    result=$timings/ranks-$count.json
+    # A rung may fail, for lack of memory above all, and leave the others worth having.
+    if "${launch[@]}" "$python" -m parss bench "${settings[@]}" >"$result.part"; then
+        mv -- "$result.part" "$result"
+    else
+        echo "the rung of $count ranks failed" >&2
+        rm -- "$result.part"
+        status=1
+    fi
+done
+
+"$python" -m parss scaling "$ladder" --collect="$timings" --output="$output" || status=$?
+exit "$status"
