@@ -1,10 +1,32 @@
-"""The periodic grid, and its split into blocks. Arithmetic only: needs no MPI."""
+"""The periodic grid, and its split into blocks and strips. Arithmetic only: needs no MPI."""
 
 import itertools
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from parss.errors import InputError
+
+STRIP_CELLS = 2**20
+
+
+def strips(rows: int | slice, width: int, cells: int | None = None) -> Iterator[slice]:
+    """Cut rows of `width` cells into strips of at most `cells`, or of one row if that is longer.
+
+    Work done strip by strip needs little memory. The default size is `STRIP_CELLS`.
+    """
+    start, stop = (rows.start, rows.stop) if isinstance(rows, slice) else (0, rows)
+    height = max(1, (cells or STRIP_CELLS) // max(1, width))
+    return (slice(top, min(top + height, stop)) for top in range(start, stop, height))
+
+
+def cell_centres(cells: int | slice | np.ndarray, spacing: float) -> np.ndarray:
+    """The positions (i + ½)h along one axis, for a number of cells, a slice, or indices i."""
+    if not isinstance(cells, np.ndarray):
+        cells = np.arange(cells.start, cells.stop) if isinstance(cells, slice) else np.arange(cells)
+    return (cells + 0.5) * spacing
 
 
 @dataclass(frozen=True)
@@ -53,6 +75,11 @@ class Grid:
     def largest_eigenvalue(self) -> float:
         """The bound of −Δ_h."""
         return 4 * sum(self.inverse_squares)
+
+    def centres(self, block: tuple[slice, slice] | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """The x and the y of the cells' centres, in one block or in the whole grid."""
+        rows, columns = block or self.shape
+        return cell_centres(rows, self.spacing[0]), cell_centres(columns, self.spacing[1])
 
 
 @dataclass(frozen=True)
