@@ -7,16 +7,22 @@ RESUMABLE = 75
 
 
 class ParssError(Exception):
-    """A failure whose message is written for the user."""
+    """The base class of parss's errors, whose messages are written for the user.
+
+    Attributes
+    ----------
+    status : int
+        The exit status of a command that ends with this error.
+    """
 
     status = FAILED
 
 
 class InputError(ParssError, ValueError):
-    """Bad settings, files or environment, found before any work."""
+    """A bad setting, file or environment. It is also a `ValueError`, and its status is 2."""
 
     status = BAD_INPUT
 
 
 class RunError(ParssError, RuntimeError):
-    """A run that began and cannot go on."""
+    """A run has begun and cannot go on. It is also a `RuntimeError`, and its status is 1."""

@@ -56,6 +56,7 @@ class Grid:
 
     @cached_property
     def aspect(self) -> float:
+        """(h_x/h_y)², the weight of differences along y beside those along x."""
         return (self.spacing[0] / self.spacing[1]) ** 2
 
     @cached_property
@@ -73,7 +74,7 @@ class Grid:
 
     @cached_property
     def largest_eigenvalue(self) -> float:
-        """The bound of −Δ_h."""
+        """An upper bound on the eigenvalues of −Δ_h."""
         return 4 * sum(self.inverse_squares)
 
     def centres(self, block: tuple[slice, slice] | None = None) -> tuple[np.ndarray, np.ndarray]:

@@ -1,4 +1,4 @@
-"""Text as people save and type it."""
+"""Reading text files in any common encoding, and helpers for words and paths that users type."""
 
 import codecs
 import difflib
@@ -62,7 +62,7 @@ def glimpse(start: bytes) -> str:
 
 
 def typed_path(name: str | os.PathLike[str]) -> Path:
-    """With `~` as the home folder: no shell expands it in quotes or after `=`."""
+    """The path, with `~` as the home folder: no shell expands it in quotes or after `=`."""
     return Path(os.path.expanduser(name))  # noqa: PTH111 (Path's own raises on an unknown user)
 
 

@@ -8,7 +8,7 @@ Run `.venv/bin/python scripts/settings_page.py` after changing a setting; tests 
 import re
 from pathlib import Path
 
-from parss.formulas.limits import DIFFERENTIATED, EVALUATED
+from parss.formulas.formula import DIFFERENTIATED, EVALUATED
 from parss.formulas.operations import FUNCTIONS
 from parss.settings.declarations import DECLARATIONS, default_of, describe_default
 from parss.settings.flags import flag_of

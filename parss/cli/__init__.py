@@ -28,12 +28,12 @@ COMMANDS = {
     "bench": "time the solver, phase by phase",
     "scaling": "measure or model strong and weak scaling",
     "slurm": "write a SLURM job script",
-    "doctor": "check MPI, HDF5 and the FFT, and say how to mend them",
+    "doctor": "check MPI, HDF5 and the FFT, and say how to repair them",
 }
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 INTERRUPTED, PIPE_CLOSED = 130, 141  # as a shell reports those signals
-LONGEST_EXIT = 120  # seconds: over a cut link, MPI_Finalize never returns
-OBJECTS_A_COLLECTION = 100_000  # at Python's own rate, collecting takes a tenth of the start
+LONGEST_EXIT = 120  # seconds: MPI_Finalize never returns if the network has failed
+GARBAGE_THRESHOLD = 100_000  # at Python's default, collecting takes a tenth of the start-up time
 
 
 class Parser(argparse.ArgumentParser):
@@ -51,9 +51,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     _start_logging()
     if argv is not None:
         return _reporting_errors(list(argv))
-    # This process is parss's own.
+    # Without `argv`, parss is the main program, and may change the whole process.
     promise_one_caller()
-    gc.set_threshold(OBJECTS_A_COLLECTION)
+    gc.set_threshold(GARBAGE_THRESHOLD)
     status = _reporting_errors(sys.argv[1:])
     if under_launcher():
         signals.ignore_until_exit()
@@ -111,19 +111,12 @@ def _dispatch(argv: list[str]) -> int:
     return int(module.main(arguments))
 
 
-class _Formatter(logging.Formatter):
-    def format(self, record: logging.LogRecord) -> str:
-        prefix = "parss: warning: " if record.levelno >= logging.WARNING else ""
-        return prefix + record.getMessage()
-
-
 def _start_logging() -> None:
     """Send notes to standard output and warnings to standard error, from the first rank alone."""
     notes, warnings = logging.StreamHandler(sys.stdout), logging.StreamHandler(sys.stderr)
     notes.addFilter(lambda record: record.levelno < logging.WARNING)
     warnings.setLevel(logging.WARNING)
-    for handler in (notes, warnings):
-        handler.setFormatter(_Formatter())
+    warnings.setFormatter(logging.Formatter("parss: warning: %(message)s"))
     logger = logging.getLogger("parss")
     logger.handlers = [notes, warnings]
     logger.setLevel(logging.INFO if launcher_rank() == 0 else logging.CRITICAL)

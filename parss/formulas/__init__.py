@@ -1,1 +1,1 @@
-"""Formulas that users type. They are data: parsed against a short list, and never executed."""
+"""Formulas that users type. They are parsed as arithmetic, and never executed as Python."""

@@ -1,9 +1,7 @@
-"""A formula that has been checked, as arrays and as a SymPy expression."""
+"""A parsed formula, which can be evaluated on arrays or handed to SymPy, and its limits."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -11,10 +9,20 @@ import numpy as np
 from parss.errors import InputError
 from parss.formulas.operations import Operation
 
-# SymPy works out powers of exact numbers digit by digit, so only small ones may be exact.
-LARGEST_EXACT = 1000
+Step = float | str | Operation  # a number, a variable, or an operation on the values before it
 
-Step = float | str | Operation  # a number, a variable, or what to do with the latest values
+
+@dataclass(frozen=True)
+class Limits:
+    characters: int
+    operations: int  # operators and calls
+    depth: int  # of operations within one another; a chain such as a + b − c counts once
+    smooth: bool = False  # whether functions with jumps are refused
+
+
+EVALUATED = Limits(characters=20_000, operations=2000, depth=50)
+# Second derivatives grow as the cube of a formula's size.
+DIFFERENTIATED = Limits(characters=1000, operations=100, depth=16, smooth=True)
 
 
 @dataclass(frozen=True)
@@ -26,13 +34,13 @@ class Formula:
 
     @property
     def variables(self) -> frozenset[str]:
-        """Those that occur in it."""
+        """The variables that occur in the formula."""
         return frozenset(step for step in self.steps if isinstance(step, str))
 
     def evaluate(self, **arrays: Any) -> np.ndarray:
-        """Its values in float64, broadcast over the variables that occur in it, and no others.
+        """The values in float64, broadcast over only those variables that occur in the formula.
 
-        Where it is undefined or overflows the value is NaN or infinite, with no warning.
+        Where the formula is undefined or overflows the value is NaN or infinite, with no warning.
         """
 
         def value(leaf: float | str) -> np.ndarray:
@@ -43,29 +51,14 @@ class Formula:
         return np.array(result, copy=True if len(self.steps) == 1 else None)
 
     def symbolic(self) -> Any:
-        """The SymPy expression, in real symbols. Small whole numbers and fractions are exact."""
-        import sympy
+        """The SymPy expression, in real symbols."""
+        from parss.formulas.symbolic import apply, value  # SymPy is slow to import.
 
-        def value(leaf: float | str) -> Any:
-            if isinstance(leaf, str):
-                return sympy.Symbol(leaf, real=True)
-            exact = Fraction(leaf).limit_denominator(LARGEST_EXACT)
-            small = float(exact) == leaf and abs(exact.numerator) <= LARGEST_EXACT
-            return sympy.Rational(exact) if small else sympy.Float(leaf)
-
-        def apply(operation: Operation, operands: list[Any]) -> Any:
-            try:
-                made = _in_sympy(operation, operands)
-                # Terms may cancel or collect into new numbers, which must stay small too.
-                numbers = {made} if made.is_number else made.atoms(sympy.Number, type(sympy.zoo))
-                sizes = {number: float(number) for number in numbers}
-            except (TypeError, ValueError, ArithmeticError):  # complex, or a division by zero
-                sizes = {None: math.nan}
-            if not all(map(math.isfinite, sizes.values())):
-                raise InputError(f"the formula {self.text} has a part that is not a finite number")
-            return made.xreplace({number: value(size) for number, size in sizes.items()})
-
-        return self._fold(value, apply)
+        try:
+            return self._fold(value, apply)
+        except (TypeError, ValueError, ArithmeticError):
+            problem = f"the formula {self.text} has a part that is not a finite number"
+            raise InputError(problem) from None
 
     def _fold(
         self, value: Callable[[float | str], Any], apply: Callable[[Operation, list[Any]], Any]
@@ -77,15 +70,3 @@ class Formula:
             else:
                 stack.append(value(step))
         return stack[0]
-
-
-def _in_sympy(operation: Operation, operands: list[Any]) -> Any:
-    import sympy
-
-    from parss.formulas.real_functions import REAL_FUNCTIONS
-
-    how = operation.symbolic
-    if not isinstance(how, str):
-        return how(sympy, *operands)
-    doubtful = how in REAL_FUNCTIONS and not operands[0].is_real
-    return (REAL_FUNCTIONS[how] if doubtful else getattr(sympy, how))(*operands)

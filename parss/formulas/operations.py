@@ -1,7 +1,6 @@
-"""All that a formula may do, and how NumPy and SymPy each do it."""
+"""The constants, operators and functions that a formula may use, in NumPy and in SymPy."""
 
 import math
-import operator
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -13,28 +12,24 @@ import numpy as np
 class Operation:
     numeric: np.ufunc
     symbolic: str | Callable[..., Any]  # a name in SymPy, or a function of that module and operands
-    smooth: bool = True  # False if it has jumps or corners that no power can round off
+    smooth: bool = True  # False if it has no second derivative, even when squared
 
     @property
     def operands(self) -> int:
         return self.numeric.nin
 
 
-def _plain(function: Callable[..., Any]) -> Callable[..., Any]:
-    return lambda _, *operands: function(*operands)
-
-
 CONSTANTS = {"pi": math.pi, "e": math.e}
 
 OPERATORS = {
-    "+": Operation(np.add, _plain(operator.add)),
-    "-": Operation(np.subtract, _plain(operator.sub)),
-    "*": Operation(np.multiply, _plain(operator.mul)),
-    "/": Operation(np.divide, _plain(operator.truediv)),
-    "**": Operation(np.power, _plain(operator.pow)),
+    "+": Operation(np.add, lambda _, a, b: a + b),
+    "-": Operation(np.subtract, lambda _, a, b: a - b),
+    "*": Operation(np.multiply, lambda _, a, b: a * b),
+    "/": Operation(np.divide, lambda _, a, b: a / b),
+    "**": Operation(np.power, lambda _, a, b: a**b),
     "%": Operation(np.mod, lambda sympy, a, b: a - b * sympy.floor(a / b), smooth=False),
     "//": Operation(np.floor_divide, lambda sympy, a, b: sympy.floor(a / b), smooth=False),
-    "negate": Operation(np.negative, _plain(operator.neg)),
+    "negate": Operation(np.negative, lambda _, a: -a),
 }
 
 FUNCTIONS = {

@@ -1,4 +1,4 @@
-"""Checking a formula against the short list of what it may hold."""
+"""Parsing a formula. Python's parser builds the syntax tree, of which only arithmetic is kept."""
 
 import ast
 import functools
@@ -10,18 +10,24 @@ from typing import NoReturn
 import numpy as np
 
 from parss.errors import InputError
-from parss.formulas.formula import Formula, Step
-from parss.formulas.limits import EVALUATED, Limits
+from parss.formulas.formula import EVALUATED, Formula, Limits, Step
 from parss.formulas.operations import CONSTANTS, FUNCTIONS, OPERATORS, SYNONYMS, Operation
-from parss.formulas.spelling import Spelling
 from parss.text import nearest
-
-__all__ = ["Formula", "parse_formula"]
 
 _SIGNS = {
     ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**",
     ast.Mod: "%", ast.FloorDiv: "//",
 }  # fmt: skip
+_IN_PYTHON = dict(zip("^−×·π²³⁴", ("**", "-", "*", "*", "pi", "**2", "**3", "**4"), strict=True))
+_ADVICE = {
+    **dict.fromkeys("[]{}", "; use round brackets"),
+    "|": "; write abs(...)",
+    "=": "; give only the right-hand side",
+    "√": "; write sqrt(...)",
+}
+_NUMBER = r"(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
+_TOKEN = re.compile(rf"(?P<number>{_NUMBER})|(?P<name>[A-Za-z_]\w*)|\S")
+_SHOWN = 35  # characters on each side of a mistake
 
 
 def parse_formula(text: str, variables: Iterable[str], limits: Limits = EVALUATED) -> Formula:
@@ -35,25 +41,62 @@ def _parse(text: str, variables: tuple[str, ...], limits: Limits) -> Formula:
         raise InputError("it is empty")
     if len(text) > limits.characters:
         raise InputError(f"it has {len(text)} characters, and the limit is {limits.characters}")
-    spelling = Spelling(text)
-    count = len(re.findall(r"\*\*|//|(?<![\d.][eE])[+-]|[*/%]|\w ?\(", spelling.python))
-    if count > limits.operations:
-        raise InputError(f"it has {count} operations, and the limit is {limits.operations}")
-    reader = _Reader(spelling, variables, limits)
-    reader.read(spelling.tree(limits.depth), 0)
-    return Formula(text, tuple(reader.steps))
+    parser = _Parser(text, variables, limits)
+    parser.read(parser.syntax_tree(), 0)
+    return Formula(text, tuple(parser.steps))
 
 
-class _Reader:
-    """Turns a syntax tree into steps, refusing every kind of node that it does not know."""
+class _Parser:
+    """Turns text into steps. Offsets count in its Python spelling, and places in the text."""
 
-    def __init__(self, spelling: Spelling, variables: tuple[str, ...], limits: Limits) -> None:
-        self._spelling, self._variables, self._limits = spelling, variables, limits
+    def __init__(self, text: str, variables: tuple[str, ...], limits: Limits) -> None:
+        self._text, self._variables, self._limits = text, variables, limits
+        parts = [_IN_PYTHON.get(character, character) for character in text]
+        self._python = "".join(parts)
+        self._places = [place for place, part in enumerate(parts) for _ in part] + [len(text)]
+        self._too_deep = f"it is nested more than {limits.depth} deep"
         self.steps: list[Step] = []
+
+    def syntax_tree(self) -> ast.expr:
+        python, most = self._python, self._limits.operations
+        if (count := len(re.findall(r"\*\*|//|(?<![\d.][eE])[+-]|[*/%]|\w ?\(", python))) > most:
+            raise InputError(f"it has {count} operations, and the limit is {most}")
+        if stray := re.search(r"[^A-Za-z0-9_.+\-*/%(), ]", python):
+            self._refuse(stray.start(), f"{stray[0]!r} is not allowed", _ADVICE.get(stray[0], ""))
+        self._check_tokens()
+        try:
+            return ast.parse(python, mode="eval").body
+        except SyntaxError as error:
+            if python[-1] in "+-*/%":
+                self._refuse(len(python), "a value is missing")
+            self._refuse(max((error.offset or 1) - 1, 0), "this is not arithmetic")
+        except (RecursionError, MemoryError):
+            raise InputError(self._too_deep) from None
+
+    def _check_tokens(self) -> None:
+        """Name the mistakes that Python would only call invalid syntax."""
+        opened: list[int] = []
+        last = ""
+        for token in _TOKEN.finditer(self._python):
+            kind = token.lastgroup or token[0]
+            follows_value = last in ("number", ")") or (last == "name" and kind != "(")
+            if follows_value and kind in ("number", "name", "("):
+                self._refuse(token.start(), "an operator is missing", "; write * for a product")
+            if kind == "(":
+                opened.append(token.start())
+                if len(opened) > self._limits.depth:
+                    self._refuse(token.start(), self._too_deep)
+            elif kind == ")":
+                if not opened:
+                    self._refuse(token.start(), "a bracket is closed that was never opened")
+                opened.pop()
+            last = kind
+        if opened:
+            self._refuse(opened[-1], "a bracket is never closed")
 
     def read(self, node: ast.expr, depth: int) -> None:
         if depth > self._limits.depth:
-            self._refuse(node, f"it is nested more than {self._limits.depth} deep")
+            self._refuse(node, self._too_deep)
         match node:
             case ast.Constant(value=int() | float() as number) if not isinstance(number, bool):
                 self._add_number(node, number if abs(number) < 1e308 else math.inf)
@@ -69,7 +112,7 @@ class _Reader:
                 self._read_call(node, name, depth)
             case ast.Tuple(elts=[first, *_]):
                 advice = "; a number takes a decimal point"
-                self._spelling.refuse("a stray comma", first.end_col_offset or 0, advice)
+                self._refuse(first.end_col_offset or 0, "a stray comma", advice)
             case ast.Attribute(attr=name) | ast.Call(func=ast.Attribute(attr=name)):
                 known = name in (*FUNCTIONS, *SYNONYMS, *CONSTANTS)
                 self._refuse(node, "a dotted name", f"; write plain {name}" if known else "")
@@ -90,7 +133,7 @@ class _Reader:
             self._refuse(node, f"unknown name {name[:40]}", advice)
 
     def _read_chain(self, last: ast.BinOp, depth: int) -> None:
-        """A long sum or product leans to the left, and is walked without recursion."""
+        """Read a + b + … in a loop, since recursion would overflow on a long sum or product."""
         chain = [last]
         while isinstance(left := chain[-1].left, ast.BinOp) and not isinstance(left.op, ast.Pow):
             chain.append(left)
@@ -130,5 +173,12 @@ class _Reader:
             self._refuse(node, "a part that is not a finite number starts")
         self.steps.append(float(number))
 
-    def _refuse(self, node: ast.expr, problem: str, advice: str = "") -> NoReturn:
-        self._spelling.refuse(problem, node.col_offset, advice)
+    def _refuse(self, where: ast.expr | int, problem: str, advice: str = "") -> NoReturn:
+        offset = where if isinstance(where, int) else where.col_offset
+        place = self._places[min(offset, len(self._python))]
+        start = max(0, place - _SHOWN)
+        excerpt = "".join(c if c.isprintable() else "?" for c in self._text[start : place + _SHOWN])
+        raise InputError(
+            f"{problem} at character {place + 1}{advice}\n"
+            f"    {excerpt}\n    {'^':>{place - start + 1}}"
+        )

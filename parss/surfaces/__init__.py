@@ -1,1 +1,1 @@
-"""Where a film starts: noise, formulas and measured height maps."""
+"""The initial surface: a built-in one, a formula, a height map, or an earlier run's."""

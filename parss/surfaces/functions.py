@@ -6,19 +6,20 @@ from typing import Any
 import numpy as np
 
 from parss.errors import InputError
-from parss.formulas.parsing import Formula, parse_formula
-from parss.grid import Grid
+from parss.formulas.formula import Formula
+from parss.formulas.parsing import parse_formula
+from parss.grid import Grid, cell_centres, strips
 from parss.parallel.field import Field
 from parss.settings.declarations import Settings
 
 SAMPLED_LINES = 256  # along each axis, where a look at the whole grid would be slow
-STRIP_VALUES = 2**16  # evaluated at once, since a formula holds several such arrays
+STRIP_CELLS = 2**16  # evaluated at once, since a formula holds several such arrays
 LARGEST_JUMP = 1e-3  # between opposite edges of a periodic formula, as a part of its range
 SEAM_RATIO = 3.0  # of the step across a periodic edge to the steps beside it
 
 
 def check_formula(settings: Settings) -> None:
-    """Refuse a formula that is not finite on a sample of the cells, at a cost that is bounded."""
+    """Refuse a formula that is not finite on a sample of the cells. Quick on any grid."""
     grid = Grid(settings.n, settings.length)
     _finite_values(parse_formula(str(settings.initial_formula), "xy"), grid, *_sample(grid))
 
@@ -27,16 +28,14 @@ def fill_formula(phi: Field, text: str) -> list[str]:
     """Fill this rank's block, and return warnings. Collective."""
     formula, domain = parse_formula(text, "xy"), phi.domain
     i, j = (np.arange(cells.start, cells.stop) for cells in domain.block)
-    height = max(1, STRIP_VALUES // len(j))
     with domain.world.together():
-        for start in range(0, len(i), height):
-            strip = slice(start, start + height)
+        for strip in strips(len(i), len(j), STRIP_CELLS):
             phi.cells[strip] = _finite_values(formula, domain.grid, i[strip], j)
     return _jumps_of_formula(formula, domain.grid)
 
 
 def fill_function(phi: Field, function: Callable[[np.ndarray, np.ndarray], Any]) -> list[str]:
-    """Call it once, with the coordinates of this rank's block, and return warnings. Collective."""
+    """Fill this rank's block by one call of the function, and return warnings. Collective."""
     domain = phi.domain
     i, j = (np.arange(cells.start, cells.stop) for cells in domain.block)
     x, y = np.meshgrid(*_centres(domain.grid, i, j), indexing="ij")
@@ -54,7 +53,7 @@ def fill_function(phi: Field, function: Callable[[np.ndarray, np.ndarray], Any])
         if heights.dtype.kind not in "biuf":
             kind = heights.dtype if isinstance(result, np.ndarray) else type(result).__name__
             raise InputError(f"{name} must return real numbers, not {kind}")
-        # One axis alone would be laid along y, whichever was meant.
+        # A 1D result is refused: NumPy would broadcast it along y, whichever axis was meant.
         if heights.shape not in ((), x.shape, (len(i), 1), (1, len(j))):
             raise InputError(
                 f"{name} must return the shape of x and y, {x.shape}, not {heights.shape}"
@@ -70,7 +69,7 @@ def _sample(grid: Grid) -> list[np.ndarray]:
 
 
 def _centres(grid: Grid, i: np.ndarray, j: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    return (i + 0.5) * grid.spacing[0], (j + 0.5) * grid.spacing[1]
+    return cell_centres(i, grid.spacing[0]), cell_centres(j, grid.spacing[1])
 
 
 def _finite_values(formula: Formula, grid: Grid, i: np.ndarray, j: np.ndarray) -> np.ndarray:
@@ -86,22 +85,23 @@ def _require_finite(
     finite = np.isfinite(heights)
     if not finite.all():
         row, column = np.unravel_index(finite.argmin(), finite.shape)
-        x, y = _centres(grid, i[row], j[column])
+        x, y = _centres(grid, i, j)
         raise InputError(
             f"{name} is not finite on the grid: it is {heights[row, column]} at "
-            f"x = {x:.6g}, y = {y:.6g}, the centre of cell [{i[row]:.0f}, {j[column]:.0f}]"
+            f"x = {x[row]:.6g}, y = {y[column]:.6g}, "
+            f"the centre of cell [{i[row]:.0f}, {j[column]:.0f}]"
         )
 
 
 def _jumps_of_formula(formula: Formula, grid: Grid) -> list[str]:
-    """A formula can be taken on the very edges, which shows a jump far below a cell's step."""
+    """Compare the formula on opposite edges, which shows a jump however small the cells' steps."""
     x, y = _centres(grid, *_sample(grid))
     inside = formula.evaluate(x=x[:, None], y=y)
     warnings = []
     for axis, length in zip("xy", grid.length, strict=True):
         low, high = (formula.evaluate(**{"x": x, "y": y, axis: edge}) for edge in (0.0, length))
         with np.errstate(all="ignore"):
-            # Rounding is all the range that a formula such as sin(x)^2 + cos(x)^2 has.
+            # The second term allows for rounding in a constant such as sin(x)^2 + cos(x)^2.
             allowed = LARGEST_JUMP * np.ptp(inside) + 1e-12 * np.abs(inside).max()
             jump = np.nan_to_num(np.abs(high - low), nan=0, posinf=np.inf).max()
         if jump > allowed:

@@ -1,16 +1,18 @@
-"""From the settings to a film's first surface. Each rank makes or reads only its own block."""
+"""The initial surface of a film. Each rank makes or reads only its own block."""
 
 from __future__ import annotations
 
 import logging
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
+
+import numpy as np
 
 from parss.errors import InputError
 from parss.parallel.field import Field
 from parss.parallel.world import World
 from parss.settings.declarations import Settings
 from parss.settings.initial import BUILT_IN_SURFACES, FROM_FUNCTION, InMemory, is_file
-from parss.surfaces.built_in import fill_built_in
 from parss.surfaces.functions import check_formula, fill_formula, fill_function
 
 if TYPE_CHECKING:
@@ -60,7 +62,7 @@ def fill_initial(phi: Field, settings: Settings, surface: InitialSurface | None)
     elif isinstance(settings.initial, InMemory):
         warnings = fill_function(phi, settings.initial.source)
     else:
-        fill_built_in(phi, settings)
+        _fill_built_in(phi, settings)
     for note in notes:
         log.info(note)
     for warning in warnings:
@@ -78,3 +80,31 @@ def describe_start(settings: Settings) -> str:
     if initial in BUILT_IN_SURFACES or is_file(initial):
         return initial
     return "a function" if initial == FROM_FUNCTION else "an array"
+
+
+def random_heights(seed: int, rows: slice, columns: slice) -> Iterator[np.ndarray]:
+    """Row by row. Uniform in [−1, 1), and a function of the seed and the cell's index alone."""
+    count, skip = divmod(columns.start, 4)  # Philox makes four numbers from each count.
+    generator = np.random.Philox(key=seed)
+    fresh = generator.state
+    for row in range(rows.start, rows.stop):
+        fresh["state"]["counter"][:] = count, 0, row, 0
+        generator.state = fresh
+        bits = generator.random_raw(skip + columns.stop - columns.start)[skip:]
+        yield (bits >> np.uint64(11)) * 2.0**-52 - 1
+
+
+def _fill_built_in(phi: Field, settings: Settings) -> None:
+    grid, block = phi.domain.grid, phi.domain.block
+    if settings.initial == "random":
+        for row, heights in zip(phi.cells, random_heights(settings.seed, *block), strict=True):
+            row[:] = settings.amplitude * heights
+        return
+    (xs, y), (k_x, k_y) = grid.centres(block), (2 * np.pi / side for side in grid.length)
+    for row, x in zip(phi.cells, xs, strict=True):
+        if settings.initial == "smooth":  # the paper's
+            ridges = np.sin(k_x * x) ** 2 * np.sin(2 * k_y * (y - 1.4))
+            row[:] = 0.1 * (ridges - np.cos(k_x * (x - 2.0)) * np.sin(k_y * y))
+        else:  # Li and Liu's, stretched from its side of 2π so that it stays periodic
+            u, v = k_x * x, k_y * y
+            row[:] = 0.1 * (np.sin(3 * u) * np.sin(2 * v) + np.sin(5 * u) * np.sin(5 * v))

@@ -1,4 +1,4 @@
-"""Continuing a film in a new run: which snapshot, and which of its settings. Needs no MPI."""
+"""`start_from`: finding the snapshot, and the settings that the new run inherits. Needs no MPI."""
 
 import logging
 from pathlib import Path
@@ -28,7 +28,7 @@ NOT_INHERITED = (
 def inherit_settings(given: dict[str, Any], *, needs_end: bool = True) -> dict[str, Any]:
     """The given settings over those of `start_from`, which then names one snapshot.
 
-    `needs_end` refuses a `t_end` that the film has passed. A run needs one; a `Simulation` not.
+    `needs_end` refuses a `t_end` that the film has passed. A `Simulation` needs no end.
     """
     if is_open("start_from", given.get("start_from")):
         return given
@@ -85,7 +85,7 @@ def _require_snapshot(path: Path) -> None:
 
 
 def _settings_of_run(folder: Path, last: Snapshot) -> Settings:
-    """Its config.toml is newer than its snapshots, if it was resumed to a later end."""
+    """Read config.toml, which is newer than the snapshots if the run's t_end was raised."""
     run = open_run(folder)
     if not run.finished:
         log.warning(
@@ -96,7 +96,7 @@ def _settings_of_run(folder: Path, last: Snapshot) -> Settings:
 
 
 def _inherited(saved: Settings, given: dict[str, Any]) -> dict[str, Any]:
-    """What the old run chose. Its defaults are left out, so that they are derived again."""
+    """The old run's settings. Its defaults are left out, so that they are derived again."""
     left_out = set(NOT_INHERITED)
     if given.get("scheme") == "convex":
         left_out.add("adaptive")

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from parss.errors import InputError
-from parss.formulas.limits import DIFFERENTIATED, EVALUATED
+from parss.formulas.formula import DIFFERENTIATED, EVALUATED
 from parss.formulas.operations import FUNCTIONS, SYNONYMS
 from parss.formulas.parsing import parse_formula
 

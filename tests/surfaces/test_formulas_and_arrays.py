@@ -41,7 +41,7 @@ def warnings_in(caplog):
     "given", [{"initial_formula": WAVE}, {"initial": wave}, {"initial": wave(X, Y)}]
 )
 def test_each_gives_the_heights_at_the_centres(given, caplog, monkeypatch):
-    monkeypatch.setattr(functions, "STRIP_VALUES", 40)
+    monkeypatch.setattr(functions, "STRIP_CELLS", 40)
     assert_allclose(start(**given, **GRID), wave(X, Y), rtol=1e-15)
     assert warnings_in(caplog) == []
 
