@@ -1,8 +1,10 @@
-"""Power laws and logarithms, fitted so that every decade of time counts the same."""
+"""Power laws, logarithms and local exponents. Every decade of time counts the same in a fit."""
 
+import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +12,8 @@ from parss.errors import InputError
 
 FEWEST_POINTS = 3
 _ROUND_OFF = 1e-9  # a time such as 10,000 × 0.001 must not miss the end of a window
+_SHORTEST_INTERVAL = 10 ** (1 / 4)  # the least ratio of its ends
+_WIDEST_GAP = 10 * (1 + 1e-9)  # the greatest ratio of times between which values are interpolated
 
 
 @dataclass(frozen=True)
@@ -47,7 +51,7 @@ class LogarithmicLaw:
 
     @property
     def formula(self) -> str:
-        """All but the closing `ln t`."""
+        """The law as text, up to the `ln t` that ends it."""
         return f"{self.intercept:.4g} {'-' if self.rate < 0 else '+'} {abs(self.rate):.4g}"
 
     def __repr__(self) -> str:
@@ -62,8 +66,12 @@ class Estimate:
     standard_error: float
     count: int
 
+    def __format__(self, spec: str) -> str:
+        numbers = (self.mean, self.standard_error) if self.count > 1 else (self.mean,)
+        return " ± ".join(format(number, spec or ".4f") for number in numbers)
+
     def __str__(self) -> str:
-        return f"{self.mean:.4f}" + (f" ± {self.standard_error:.4f}" if self.count > 1 else "")
+        return format(self)
 
     def __repr__(self) -> str:
         return f"<Estimate {self} from {self.count}>"
@@ -74,8 +82,8 @@ def fit_logarithm(
 ) -> LogarithmicLaw:
     """Least squares against ln t over the window, whose ends count as inside. Time must ascend.
 
-    Each point weighs as much as the stretch of log t nearest to it, so the answer does not depend
-    on how often the run was sampled. Raises InputError when the data cannot carry a fit.
+    Each point weighs as much as the interval of log t nearest to it, so the answer does not depend
+    on how often the run was sampled. Raises InputError when the points cannot be fitted.
     """
     time, values = _points(time, values, window, "a logarithm", above=-math.inf)
     x = np.log(time)
@@ -123,3 +131,39 @@ def estimate_mean(samples: Sequence[float]) -> Estimate:
     """The mean of one or more samples, with its standard error."""
     error = np.std(samples, ddof=1) / math.sqrt(len(samples)) if len(samples) > 1 else math.nan
     return Estimate(float(np.mean(samples)), float(error), len(samples))
+
+
+@dataclass(frozen=True)
+class LocalExponent:
+    """The slope of the chord in log-log from time `start` to `end`: a float, or an `Estimate`."""
+
+    start: float
+    end: float
+    exponent: Any
+
+
+def local_exponents(time: np.ndarray, values: np.ndarray, start: float) -> list[LocalExponent]:
+    """The exponent over each half decade after `start`, but for those with too few values."""
+    known = (time > 0) & (values > 0) & np.isfinite(values)
+    time, values = time[known], values[known]
+    if time.size < 2:
+        return []
+    first, last = max(start, float(time[0])), float(time[-1])
+    marks = range(math.floor(2 * math.log10(first)), math.ceil(2 * math.log10(last)) + 1)
+    # Rounded, so that runs whose last times differ by round-off share their intervals.
+    edges = [float(f"{min(max(10 ** (k / 2), first), last):.12g}") for k in marks]
+    gaps = [(a, b) for a, b in itertools.pairwise(time) if b > _WIDEST_GAP * a]
+    levels = np.interp(np.log(edges), np.log(time), np.log(values))
+    return [
+        LocalExponent(begin, end, float(rise / math.log(end / begin)))
+        for (begin, end), rise in zip(itertools.pairwise(edges), np.diff(levels), strict=True)
+        if end >= _SHORTEST_INTERVAL * begin and not any(a < end and begin < b for a, b in gaps)
+    ]
+
+
+def average_local_exponents(samples: Iterable[list[LocalExponent]]) -> list[LocalExponent]:
+    """For each interval, the mean over the runs that have it."""
+    intervals: dict[tuple[float, float], list[float]] = {}
+    for one in itertools.chain.from_iterable(samples):
+        intervals.setdefault((one.start, one.end), []).append(one.exponent)
+    return [LocalExponent(*ends, estimate_mean(intervals[ends])) for ends in sorted(intervals)]

@@ -7,10 +7,17 @@ import numpy as np
 from tqdm import tqdm
 
 from parss.analysis.expectations import Expectations, expectations_of
-from parss.analysis.fits import LogarithmicLaw, PowerLaw, fit_logarithm, fit_power_law, in_window
-from parss.analysis.local_exponents import LocalExponent, local_exponents
-from parss.analysis.stages import Stages, find_stages
+from parss.analysis.fits import (
+    LocalExponent,
+    LogarithmicLaw,
+    PowerLaw,
+    fit_logarithm,
+    fit_power_law,
+    in_window,
+    local_exponents,
+)
 from parss.analysis.surfaces import Surface, measure_surface
+from parss.analysis.windows import Stages, find_stages
 from parss.errors import InputError
 from parss.job.status import read_status
 from parss.storage.reader import Run

@@ -1,12 +1,11 @@
-"""From the folders that a user names to runs."""
+"""Finding, naming and opening the runs in the folders that a user gives."""
 
 import logging
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from parss.analysis.names import run_names
 from parss.errors import InputError
 from parss.storage.reader import Run, find_runs, open_run
 from parss.sweeps.standing import missing_members
@@ -28,11 +27,11 @@ class LeftOut:
 
 @dataclass
 class Selection:
-    """Runs by name. A fault in one that was named is an error; a folder's others go on."""
+    """Runs by name. One that cannot be read is left out, unless the user named it: an error."""
 
     runs: dict[str, Run] = field(default_factory=dict)
     left_out: list[LeftOut] = field(default_factory=list)
-    named: set[str] = field(default_factory=set)
+    named: set[str] = field(default_factory=set)  # by the user, and not found in a folder
 
     def leave_out(self, name: str, path: Path, error: InputError) -> None:
         if name in self.named:
@@ -45,50 +44,50 @@ class Selection:
 def select_runs(sources: Iterable[Source | Iterable[Source]]) -> Selection:
     """Open runs, and the runs in folders of them. One that comes up twice is taken once."""
     given = list(_flattened(sources))
-    found = {_folder(one).resolve(): one for source in given for one in _members(source)}
+    found = {path.resolve(): (path, why) for source in given for path, why in _members(source)}
     if not found:
         raise InputError("name a run, or a folder of runs")
-    names = dict(zip(found, run_names(list(found)), strict=True))
+    opened = {source.path.resolve(): source for source in given if isinstance(source, Run)}
+    names = dict(zip(found, _run_names(list(found)), strict=True))
     named = {_folder(source).resolve() for source in given}
     selection = Selection(named={name for path, name in names.items() if path in named})
-    for path, member in found.items():
+    for resolved, (path, why_absent) in found.items():
         try:
-            selection.runs[names[path]] = _opened(member)
+            if why_absent is not None:
+                raise InputError(why_absent)
+            selection.runs[names[resolved]] = opened.get(resolved) or open_run(path)
         except InputError as error:
-            selection.leave_out(names[path], _folder(member), error)
+            selection.leave_out(names[resolved], path, error)
     return selection
 
 
-@dataclass(frozen=True)
-class _Absent:
-    """A member of a sweep that has no run."""
-
-    path: Path
-    reason: str
+def printable(text: str) -> str:
+    """The text with a replacement character for each byte of a path that cannot be decoded."""
+    return os.fsencode(text).decode(errors="replace")
 
 
-def _members(source: Source) -> list[Run | Path | _Absent]:
-    if isinstance(source, Run):
-        return [source]
+def _run_names(paths: Sequence[Path]) -> list[str]:
+    """The folders' names, with as much of their absolute paths as tells them apart."""
+    names = [path.name for path in paths]
+    if len(set(names)) < len(paths):
+        shared = os.path.commonpath([path.parent for path in paths])
+        names = [str(path.relative_to(shared)) for path in paths]
+    return list(map(printable, names))
+
+
+def _members(source: Source) -> list[tuple[Path, str | None]]:
+    """Each run's folder with None, and each folder that a sweep has yet to make with the reason."""
     folder = _folder(source)
-    absent = [
-        _Absent(path, f"failed: {status.reason}" if status.state == "failed" else status.reason)
-        for path, status in missing_members(folder)
-    ]
-    members: list[Run | Path | _Absent] = [*find_runs(folder), *absent]
-    if not members and not (folder / "config.toml").is_file():
+    members: list[tuple[Path, str | None]] = [(path, None) for path in find_runs(folder)]
+    for path, status in missing_members(folder):
+        members.append((path, ("failed: " if status.state == "failed" else "") + status.reason))
+    if not (members or isinstance(source, Run) or (folder / "config.toml").is_file()):
         raise InputError(f"{folder} is not a run: it has no config.toml, and holds no runs")
-    return members or [folder]
+    return members or [(folder, None)]
 
 
-def _opened(member: Run | Path | _Absent) -> Run:
-    if isinstance(member, _Absent):
-        raise InputError(member.reason)
-    return member if isinstance(member, Run) else open_run(member)
-
-
-def _folder(source: Source | _Absent) -> Path:
-    return source.path if isinstance(source, Run | _Absent) else typed_path(source)
+def _folder(source: Source) -> Path:
+    return source.path if isinstance(source, Run) else typed_path(source)
 
 
 def _flattened(sources: Iterable[Source | Iterable[Source]]) -> Iterator[Source]:

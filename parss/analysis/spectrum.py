@@ -10,7 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, special
 
-from parss.analysis.strips import row_ranges, spacing, strips
+from parss import grid
+from parss.analysis.strips import spacing, strips
 from parss.storage.reader import Snapshot
 
 BAND_BYTES = 2**28
@@ -130,5 +131,5 @@ def _fourier_coefficients(snapshot: Snapshot) -> Iterator[tuple[slice, np.ndarra
             offset = heights[0, 0] if offset is None else offset
             transformed = fft.rfft(heights - offset, norm="forward")
             band[:, rows] = transformed[:, first : first + width].T
-        for part in row_ranges(*band.shape):
+        for part in grid.strips(*band.shape):
             yield slice(first + part.start, first + part.stop), fft.fft(band[part], norm="forward")

@@ -4,25 +4,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from parss import grid
 from parss.errors import InputError
 from parss.storage.reader import Snapshot
 
-STRIP_CELLS = 2**20
-
 
 def spacing(snapshot: Snapshot) -> tuple[float, float]:
-    return snapshot.length[0] / snapshot.shape[0], snapshot.length[1] / snapshot.shape[1]
-
-
-def row_ranges(rows: int, columns: int) -> Iterator[slice]:
-    """The rows of an array, in groups of about STRIP_CELLS values."""
-    height = max(1, STRIP_CELLS // columns)
-    return (slice(start, min(start + height, rows)) for start in range(0, rows, height))
+    return grid.Grid(snapshot.shape, snapshot.length).spacing
 
 
 def strips(snapshot: Snapshot) -> Iterator[tuple[slice, np.ndarray]]:
     """Each range of x, and the heights there."""
-    for rows in row_ranges(*snapshot.shape):
+    for rows in grid.strips(*snapshot.shape):
         yield rows, _read(snapshot, rows)
 
 

@@ -18,15 +18,26 @@ from parss.errors import InputError
 
 @dataclass(frozen=True)
 class Analysis:
-    """What `parss analyze` finds. `print` gives the command's text, and `to_dict` its JSON."""
+    """The result of `analyze`. `print` gives the text of `parss analyze`, and `to_dict` its JSON.
+
+    Parameters
+    ----------
+    runs : list
+        Each run's `name`, `run`, `fits`, `local_exponents`, `surfaces` and `warnings`.
+    groups : list
+        The runs that differ only in their seed, with `label`, `members`, `window` and the mean
+        `exponents`. Every run is in one group.
+    left_out : list
+        The `name`, `path` and `reason` of each member of a folder that could not be analysed.
+    """
 
     runs: list[RunAnalysis]
-    groups: list[Group]  # every run is in one
+    groups: list[Group]
     left_out: list[LeftOut]
 
     @property
     def ensembles(self) -> list[Group]:
-        """The groups of two or more seeds, but for those that are too short to fit."""
+        """The groups of two or more seeds that are long enough to fit."""
         return [group for group in self.groups if len(group.members) > 1 and group.exponents]
 
     def __repr__(self) -> str:
@@ -42,15 +53,21 @@ class Analysis:
             blocks += [tables.local_table(result), tables.surface_table(result)]
         for group in self.ensembles:
             blocks += [tables.describe_ensemble(group), tables.ensemble_table(group)]
-            blocks.append(tables.mean_local_table(group))
+            blocks.append(tables.local_table(group))
         if len(self.groups) > 1:
             blocks += [tables.COMPARISON_TITLE, tables.comparison_table(self.groups)]
         blocks += [f"{one.name}: left out: {one.reason}" for one in self.left_out]
         return "\n\n".join(str(block) for block in blocks if block)
 
     def to_dict(self) -> dict[str, Any]:
-        """The whole analysis as the dicts, lists, strings and numbers of JSON."""
-        return plain(
+        """Give the whole analysis as the dicts, lists, strings and numbers of JSON.
+
+        Returns
+        -------
+        dict
+            What `parss analyze --json` prints.
+        """
+        return json_ready(
             {
                 "runs": list(map(_run_to_dict, self.runs)),
                 "ensembles": [group_to_dict(group, fewest=2) for group in self.ensembles],
@@ -61,12 +78,27 @@ class Analysis:
 
 
 def analyze(*runs: Source | Iterable[Source], window: WindowLike = None) -> Analysis:
-    """Do what `parss analyze` does, for runs, their folders, or folders of runs.
+    """Measure the surfaces of runs, fit their growth laws, and average over their seeds.
 
-    `window` gives the times to fit, as `(10, 3000)` or `"10:3000"`; either end may be None.
+    Parameters
+    ----------
+    *runs : Run, str, path, or an iterable of these
+        Opened runs, their folders, or folders of runs such as a sweep's.
+    window : pair of float, or str, optional
+        The times to fit, as `(10, 3000)` or `"10:3000"`. An end that is None or left out is
+        chosen from the runs: the end of the first transient, or the onset of saturation.
+
+    Returns
+    -------
+    Analysis
+        What `parss analyze` prints.
+
+    Raises
+    ------
+    InputError
+        If the window is not valid, a run that was named cannot be read, or no run is found.
     """
-    asked = Window.parse(window)
-    return analyze_selection(select_runs(runs), asked)
+    return analyze_selection(window=Window.parse(window), selection=select_runs(runs))
 
 
 def analyze_selection(selection: Selection, window: Window) -> Analysis:
@@ -113,14 +145,14 @@ def group_to_dict(group: Group, fewest: int = 1) -> dict[str, Any]:
     }
 
 
-def plain(value: Any) -> Any:
+def json_ready(value: Any) -> Any:
     """Dataclasses as dicts, arrays as lists, and None for a number that JSON lacks."""
     if dataclasses.is_dataclass(value):
-        return plain(vars(value))
+        return json_ready(vars(value))
     if isinstance(value, dict):
-        return {key: plain(item) for key, item in value.items()}
+        return {key: json_ready(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
+        return [json_ready(item) for item in value]
     if isinstance(value, np.ndarray):
-        return plain(value.tolist())
+        return json_ready(value.tolist())
     return None if isinstance(value, float) and not math.isfinite(value) else value

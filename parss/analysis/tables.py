@@ -1,23 +1,21 @@
 """An analysis as tables and sentences, for the terminal and for the report."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from parss.analysis.expectations import DIRECTED_SIZES, exponent_text
-from parss.analysis.groups import Group
-from parss.analysis.local_exponents import LocalExponent, MeanLocalExponent
-from parss.analysis.names import describe_settings
+from parss.analysis.groups import Group, describe_settings
 from parss.analysis.runs import RunAnalysis, in_words
 from parss.settings.declarations import default_of
 
 COMPARISON_TITLE = "Exponents of the groups, with the standard error over their seeds"
-_OF_THE_EQUATION = ("model", "anisotropy", "energy_density", "source")
+_EQUATION_SETTINGS = ("model", "anisotropy", "energy_density", "source")
 
 
 @dataclass(frozen=True)
 class Table:
     header: tuple[str, ...]
-    rows: list[tuple[str, ...]]
+    rows: Sequence[tuple[str, ...]]
 
     def __bool__(self) -> bool:
         return bool(self.rows)
@@ -40,7 +38,7 @@ def describe_run(result: RunAnalysis) -> str:
     facts.append(f"epsilon {settings.epsilon:g}")
     if settings.initial == "random":
         facts.append(f"seed {settings.seed}")
-    equation = {name: getattr(settings, name) for name in _OF_THE_EQUATION}
+    equation = {name: getattr(settings, name) for name in _EQUATION_SETTINGS}
     if unusual := {name: value for name, value in equation.items() if value != default_of(name)}:
         facts.append(describe_settings(unusual))
     return ", ".join(facts)
@@ -73,7 +71,7 @@ def describe_ensemble(group: Group) -> str:
 
 
 def fit_table(result: RunAnalysis) -> Table:
-    rows: list[tuple[str, ...]] = [
+    rows = [
         (
             in_words(quantity),
             f"{fit.exponent:.4f}",
@@ -90,43 +88,31 @@ def fit_table(result: RunAnalysis) -> Table:
 
 def surface_table(result: RunAnalysis) -> Table:
     sizes = ("mound_size", *(DIRECTED_SIZES if result.expected.square_symmetry else ()))
-    rows: list[tuple[str, ...]] = [
+    rows = [
         (
-            f"{surface.time:.6g}",
-            f"{surface.roughness:#.4g}",
-            *(
-                "-" if (size := getattr(surface, name)) is None else f"{size:#.4g}"
-                for name in sizes
-            ),
-            f"{surface.slopes.mean:.3f}",
-            f"{surface.slopes.peak:.2f}",
+            f"{one.time:.6g}",
+            *(_number(getattr(one, name), "#.4g") for name in ("roughness", *sizes)),
+            f"{one.slopes.mean:.3f}",
+            f"{one.slopes.peak:.2f}",
         )
-        for surface in result.surfaces
+        for one in result.surfaces
     ]
     header = ("snapshot at t", "roughness", *map(in_words, sizes), "mean slope", "likeliest slope")
     return Table(header, rows)
 
 
-def local_table(result: RunAnalysis) -> Table:
-    return _stretch_table(result.local_exponents)
+def _number(value: float | None, spec: str) -> str:
+    return "-" if value is None else format(value, spec)
 
 
-def mean_local_table(group: Group) -> Table:
-    return _stretch_table(group.local_exponents)
-
-
-def _stretch_table(columns: Mapping[str, Sequence[LocalExponent | MeanLocalExponent]]) -> Table:
+def local_table(source: RunAnalysis | Group) -> Table:
+    """The local exponents of a run, or their means over a group."""
     cells = {
-        quantity: {
-            (one.start, one.end): f"{one.exponent:.4f}"
-            if isinstance(one, LocalExponent)
-            else str(one.exponent)
-            for one in column
-        }
-        for quantity, column in columns.items()
+        quantity: {(one.start, one.end): f"{one.exponent:.4f}" for one in column}
+        for quantity, column in source.local_exponents.items()
         if column
     }
-    rows: list[tuple[str, ...]] = [
+    rows = [
         ("{:.5g} to {:.5g}".format(*ends), *(column.get(ends, "-") for column in cells.values()))
         for ends in sorted(set().union(*cells.values()))
     ]
@@ -137,7 +123,7 @@ def ensemble_table(group: Group) -> Table:
     means = {in_words(quantity): one for quantity, one in group.exponents.items()}
     if group.energy_rate:
         means["dE/d ln t"] = group.energy_rate
-    rows: list[tuple[str, ...]] = [
+    rows = [
         (name, f"{one.mean:.4f}", f"{one.standard_error:.4f}", str(one.count))
         for name, one in means.items()
         if one.count > 1

@@ -1,15 +1,108 @@
-"""The stretch of time over which laws are fitted."""
+"""The stages of a run (first transient, coarsening, saturation), and the times that are fitted."""
 
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from parss.analysis.stages import Stages
-from parss.errors import InputError
+import numpy as np
 
+from parss.analysis.expectations import Expectations
+from parss.analysis.surfaces import Surface
+from parss.errors import InputError
+from parss.storage.reader import Run
+
+# In units of ε². The fastest wave grows by a factor e in 4ε², so mounds have long since formed.
+_COARSENING_START = 100
+# One pyramid of slope 1 that fills a square of side L has roughness L / (4√3). This is half that.
+_SPANNING_ROUGHNESS = 1 / (8 * math.sqrt(3))
+_STALLED_SHARE = 0.01  # of the energy, over a decade or more
+
+SPANNING = "its mounds span half of the box"
+STRAIGHT = "its ridges run straight across the box"
+STALLED = "its energy has stopped falling"
 _ALMOST = 1 - 1e-9
 
 WindowLike = str | Sequence[float | None] | None
+
+
+@dataclass(frozen=True)
+class Stages:
+    coarsening_start: float  # by when mounds have formed from ordinary noise
+    transient_end: float  # later than that, if the roughness shows that they had not
+    saturation_time: float | None  # the first row from which the film no longer coarsens freely
+    saturation_cause: str
+    last_time: float
+
+
+def find_stages(run: Run, surfaces: Sequence[Surface], expected: Expectations) -> Stages:
+    time, settling = run.series["time"], _COARSENING_START * run.settings.epsilon**2
+    if not time.size:
+        return Stages(settling, settling, None, "", 0.0)
+    start = float(time[0]) + settling
+    signs = {SPANNING: _spanning(run, surfaces, expected), STALLED: _stalled(run, expected)}
+    if expected.square_symmetry:
+        signs[STRAIGHT] = _straight(run, surfaces)
+    onsets = [
+        (float(time[rows][0]), cause)
+        for cause, sign in signs.items()
+        if (rows := sign & (time >= start)).any()
+    ]
+    saturation, cause = min(onsets) if onsets else (None, "")
+    transient_end = max(start, _end_of_first_growth(run, settling))
+    return Stages(start, transient_end, saturation, cause, float(time.max()))
+
+
+def _end_of_first_growth(run: Run, settling: float) -> float:
+    """When the roughness, after its first decay, stops growing faster than in proportion to t."""
+    time, roughness = run.series["time"], run.series["roughness"]
+    age, row = time - time[0], int(roughness.argmin())
+    trough, latest_onset = time[row], max(10 * age[row], settling)
+    # Multiplied out, since an age or a roughness may be zero.
+    rapid = roughness[1:] * age[:-1] > roughness[:-1] * age[1:]
+    onsets = row + np.flatnonzero(rapid[row:] & (age[row:-1] <= latest_onset))
+    if not onsets.size:
+        return float(trough)
+    return float(time[onsets[0] + np.argmin(np.append(rapid[onsets[0] :], False))])
+
+
+def _spanning(run: Run, surfaces: Sequence[Surface], expected: Expectations) -> np.ndarray:
+    """The rows from which mounds span half of the shorter side."""
+    time, side = run.series["time"], min(run.settings.length or (math.inf,))
+    if expected.facet_slope is not None:
+        large = run.series["roughness"] >= _SPANNING_ROUGHNESS * expected.facet_slope * side
+    elif sizes := [(one.time, one.mound_size) for one in surfaces if one.time and one.mound_size]:
+        logarithms = np.log(time, where=time > 0, out=np.full(time.size, -math.inf))
+        when, size = np.log(sizes).T
+        large = np.interp(logarithms, when, size, left=-math.inf) >= math.log(side / 2)
+    else:
+        large = np.zeros(time.size, dtype=bool)
+    # Only a stretch that lasts to the end counts: tall initial noise soon decays.
+    return np.logical_and.accumulate(large[::-1])[::-1]
+
+
+def _straight(run: Run, surfaces: Sequence[Surface]) -> np.ndarray:
+    """The rows from which ridges stay a quarter of the side long. Mounds get there later."""
+    least = min(run.settings.length or (math.inf,)) / 4
+    long = itertools.takewhile(
+        lambda one: one.mound_size and one.ridge_length >= least, surfaces[::-1]
+    )
+    return run.series["time"] >= min((one.time for one in long), default=math.inf)
+
+
+def _stalled(run: Run, expected: Expectations) -> np.ndarray:
+    """The rows after which the energy hardly falls, though the run lasts ten times as long."""
+    time, energy, roughness = (run.series[name] for name in ("time", "energy", "roughness"))
+    if expected.driven:
+        return np.zeros(time.size, dtype=bool)
+    if expected.energy_tends_to_zero:
+        scale, fallen = energy, energy[-1] < (1 - _STALLED_SHARE) * energy[0]
+    else:  # The fall in the decade before is a scale that no constant in F changes.
+        scale, fallen = np.interp(time / 10, time, energy) - energy, energy[-1] < energy[0]
+    # A smooth film also rests before its instability shows, so its energy must have fallen first,
+    # unless the film is getting no rougher either.
+    settled = fallen or roughness[-1] <= roughness[0]
+    return settled & (energy - energy[-1] <= _STALLED_SHARE * scale) & (10 * time <= time[-1])
 
 
 @dataclass(frozen=True)
@@ -48,8 +141,8 @@ class Window:
         starts, ends = zip(*map(self.of_run, runs), strict=True)
         return max(starts), min(ends)
 
-    def doubts(self, stages: Stages, used: tuple[float, float]) -> Iterator[str]:
-        """What may spoil the fits of a run over the window that was used, in words."""
+    def warnings(self, stages: Stages, used: tuple[float, float]) -> Iterator[str]:
+        """What may bias a run's fits over the window that was used."""
         (start, end), saturation = used, stages.saturation_time
         if start < min(end, stages.transient_end * _ALMOST):
             yield (

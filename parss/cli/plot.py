@@ -11,8 +11,7 @@ from parss.analysis.selection import select_runs
 from parss.analysis.windows import Window
 from parss.cli.analyze import add_runs_and_window
 from parss.errors import FINISHED
-from parss.figures.gallery import write_gallery
-from parss.figures.subjects import parse_times
+from parss.figures.gallery import parse_times, write_gallery
 from parss.text import typed_path
 
 

@@ -14,7 +14,10 @@ from pathlib import Path
 from parss.errors import FINISHED, RESUMABLE, InputError
 from parss.parallel.launcher import launcher_rank
 from parss.settings.declarations import given_in, parse_setting
-from parss.studies.square.plan import FULL, QUICK, Plan
+from parss.studies.square.report import write_report
+from parss.studies.square.study import FULL, QUICK, Plan, finished_members, measure_study
+from parss.sweeps import Member
+from parss.sweeps.running import exit_status, run_members
 from parss.text import nearest, typed_path
 
 log = logging.getLogger(__name__)
@@ -45,11 +48,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(arguments: argparse.Namespace) -> int:
-    from parss.studies.square.report import write_report
-    from parss.studies.square.results import finished_members, measure_study
-    from parss.sweeps import Member
-    from parss.sweeps.running import exit_status, run_members
-
     plan = _plan(arguments)
     output = arguments.output or Path("runs/square-quick" if arguments.quick else "runs/square")
     finished_members(plan, output)  # Refuses another plan's folder, before any work.

@@ -1,18 +1,64 @@
 """Quantities against time, with their fits and the laws that are expected of them."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
 
 from parss.analysis.expectations import Exponent, exponent_text
 from parss.analysis.fits import LogarithmicLaw, PowerLaw
 from parss.analysis.runs import RunAnalysis
-from parss.figures.axes import GUIDE_COLOUR, GUIDE_DASHES, LONGEST_LEGEND, TIME, finish_axes
+from parss.figures.style import (
+    GUIDE_COLOUR,
+    GUIDE_DASHES,
+    LABELS,
+    LONGEST_LEGEND,
+    TIME,
+    figure_style,
+    finish_axes,
+    legend_above,
+    new_figure,
+)
+from parss.storage.reader import Run
 
 _GUIDE_OFFSET = 1.6  # a guide runs this factor above the data
+
+
+@figure_style()
+def coarsening_figure(results: Sequence[RunAnalysis]) -> Figure:
+    """Energy and roughness, with their fits and the laws that the models expect."""
+    figure, panels = new_figure(1, 2)
+    for axes, quantity in zip(panels, ("energy", "roughness"), strict=True):
+        draw_laws(axes, [curve_of(result, quantity) for result in results], LABELS[quantity])
+    _name_runs(figure, [result.name for result in results])
+    return figure
+
+
+@figure_style()
+def steps_figure(runs: Mapping[str, Run]) -> Figure:
+    """The size of the recorded steps, and the iterations that each took."""
+    figure, (left, right) = new_figure(1, 2)
+    for run in runs.values():
+        stepped = run.series["time"] > 0
+        time = run.series["time"][stepped]
+        left.plot(time, run.series["dt"][stepped], ".-", markersize=2)
+        right.plot(time, run.series["iterations"][stepped], ".", markersize=3)
+    finish_axes(left, TIME, "step size")
+    finish_axes(right, TIME, "iterations a step", log_y=False)
+    right.set_ylim(0, max(right.get_ylim()[1], 1) + 0.5)
+    right.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=True))
+    _name_runs(figure, list(runs))
+    return figure
+
+
+def _name_runs(figure: Figure, names: Sequence[str]) -> None:
+    if 1 < len(names) <= LONGEST_LEGEND:
+        legend_above(figure, [Line2D([], [], color=f"C{i}") for i in range(len(names))], names)
 
 
 @dataclass(frozen=True)
@@ -24,7 +70,7 @@ class Curve:
     values: np.ndarray
     fit: PowerLaw | LogarithmicLaw | None = None
     guides: tuple[Exponent, ...] = ()
-    bound: float | None = None  # from below
+    bound: float | None = None  # the least possible value
 
 
 def curve_of(result: RunAnalysis, quantity: str, name: str = "") -> Curve:
@@ -36,7 +82,7 @@ def curve_of(result: RunAnalysis, quantity: str, name: str = "") -> Curve:
 
 
 def draw_laws(axes: Axes, curves: Sequence[Curve], label: str, marker: str = "") -> None:
-    """Curves against log t, each with its fit. The axes are log-log unless a value forbids it."""
+    """Curves against log t, each with its fit. The axes are log-log where that is possible."""
     log_y = not any(
         (curve.values < 0).any() or isinstance(curve.fit, LogarithmicLaw) for curve in curves
     )
@@ -76,7 +122,7 @@ def _formula(fit: PowerLaw | LogarithmicLaw) -> str:
 
 
 def _draw_guides(axes: Axes, curves: Sequence[Curve]) -> None:
-    """Lines of the expected slopes above the fitted stretch, or else above the last decade."""
+    """Lines of the expected slopes above the fitted times, or else above the last decade."""
     drawn = [curve for curve in curves if np.count_nonzero(curve.time * curve.values > 0) > 1]
     exponents = dict.fromkeys(exponent for curve in drawn for exponent in curve.guides)
     for exponent, dashes in zip(exponents, itertools.cycle(GUIDE_DASHES)):
@@ -85,7 +131,7 @@ def _draw_guides(axes: Axes, curves: Sequence[Curve]) -> None:
         last = curve.time[-1]
         ends = np.array([curve.fit.start, curve.fit.end] if curve.fit else [last / 10, last])
         near = (curve.time >= ends[0]) & (curve.time <= ends[1])
-        # Rivals start from one point, so that they fan out.
+        # Competing exponents start from one point, so that their lines diverge.
         flattest = float(min(curve.guides))
         level = np.max(curve.values[near] * (ends[0] / curve.time[near]) ** flattest)
         values = _GUIDE_OFFSET * level * (ends / ends[0]) ** float(exponent)

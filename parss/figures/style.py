@@ -1,22 +1,25 @@
-"""One look for every figure. Nothing here needs a display or changes pyplot's state."""
+"""The style, the axes and the saving of every figure. Needs no display, and never uses pyplot."""
 
 import io
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import matplotlib.style
+import numpy as np
 from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogFormatterSciNotation, LogLocator, NullFormatter
 
 from parss.errors import InputError
 from parss.storage.atomic import written_whole
 
 PAGE_WIDTH = 7.0  # inches: the text width of a two-column journal
 PANEL_HEIGHT = 2.8
-_KEY_ROW = 0.16
+_LEGEND_ROW = 0.16
 _NOTEBOOK_DPI = 120
 _LONGEST_LABEL = 44
 
@@ -37,13 +40,25 @@ _STYLE = {
     "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
     "agg.path.chunksize": 10_000,  # a series may have millions of rows
 }
+TIME = "time $t$"
+LABELS = {
+    "energy": "energy $E$",
+    "roughness": "roughness $W$",
+    "mound_size": r"mound size $\lambda$",
+    "slope": r"mean slope $|\nabla\phi|$",
+    "axis_size": "size along the axes",
+    "diagonal_size": "size along the diagonals",
+}
+LONGEST_LEGEND = 8
+GUIDE_COLOUR = "0.35"
+GUIDE_DASHES = (":", "-.", (0, (5, 3)))
 
 
 class InlineFigure(Figure):
-    """A figure that a notebook shows, though pyplot has not set the notebook up for figures."""
+    """A figure that a notebook displays even if pyplot has never been imported."""
 
     def _repr_png_(self) -> bytes:
-        return png_bytes(self, _NOTEBOOK_DPI)
+        return figure_bytes(self, "png", _NOTEBOOK_DPI)
 
 
 @contextmanager
@@ -68,48 +83,68 @@ def group_styles(count: int) -> list[dict[str, Any]]:
 
 
 def literal(text: str) -> str:
-    """A user's text as a label: no mathematics, and not hidden from a legend by a first `_`."""
+    """A user's text, escaped so that matplotlib gives no meaning to `$` or a leading `_`."""
     if len(text) > _LONGEST_LABEL:  # A formula may be longer than the figure is wide.
         text = f"{text[: _LONGEST_LABEL // 2]}…{text[-_LONGEST_LABEL // 2 + 1 :]}"
     escaped = text.replace("$", r"\$")
     return f" {escaped}" if escaped.startswith("_") else escaped
 
 
-def key_above(figure: Figure, lines: Sequence[Artist], names: Sequence[str]) -> None:
+def legend_above(figure: Figure, lines: Sequence[Artist], names: Sequence[str]) -> None:
     """A legend above the panels, where a user's long names cover nothing."""
     labels = list(map(literal, names))
     across = max(1, min(4, 110 // (8 + max(map(len, labels)))))
     figure.legend(lines, labels, loc="outside upper center", ncols=across)
-    figure.set_figheight(figure.get_figheight() + _KEY_ROW * math.ceil(len(labels) / across))
+    figure.set_figheight(figure.get_figheight() + _LEGEND_ROW * math.ceil(len(labels) / across))
 
 
 def save_figure(figure: Figure, path: Path, dpi: int | None = None) -> Path:
     """Write a figure in the format that the path's suffix names, and return the path."""
-    with complete_file(path) as partial, partial.open("wb") as file:
-        write_figure(figure, file, path.suffix.removeprefix("."), dpi)
+    with complete_file(path) as partial:
+        partial.write_bytes(figure_bytes(figure, path.suffix.removeprefix("."), dpi))
+    return path
+
+
+def save_text(text: str, path: Path) -> Path:
+    with complete_file(path) as partial:
+        partial.write_text(text, encoding="utf-8", errors="replace")
     return path
 
 
 @figure_style()
-def write_figure(figure: Figure, file: BinaryIO, kind: str, dpi: int | None = None) -> None:
+def figure_bytes(figure: Figure, kind: str, dpi: int | None = None) -> bytes:
     # Without a date, the same data give the same bytes.
-    metadata = {"CreationDate": None} if kind == "pdf" else None
-    figure.savefig(file, format=kind, dpi=dpi, metadata=metadata)
+    buffer, metadata = io.BytesIO(), {"CreationDate": None} if kind == "pdf" else None
+    figure.savefig(buffer, format=kind, dpi=dpi, metadata=metadata)
     figure.set_layout_engine(None)  # laying out is slow, and the next format should match anyway
-
-
-def png_bytes(figure: Figure, dpi: int) -> bytes:
-    buffer = io.BytesIO()
-    write_figure(figure, buffer, "png", dpi)
     return buffer.getvalue()
 
 
 @contextmanager
 def complete_file(path: Path) -> Iterator[Path]:
-    """`written_whole`, in a folder that is made if need be, with a failure as an InputError."""
+    """A temporary path that replaces `path` once it is written. Makes the folder if need be."""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with written_whole(path) as partial:
             yield partial
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror or error}") from None
+
+
+def finish_axes(
+    axes: Axes, x_label: str, y_label: str, *, log_x: bool = True, log_y: bool = True
+) -> None:
+    """Label the axes and make them logarithmic, or say that they are empty."""
+    axes.set(xlabel=x_label, ylabel=y_label)
+    if not any(np.size(line.get_xdata()) for line in axes.lines):
+        axes.text(0.5, 0.5, "nothing to show", ha="center", color="0.4", transform=axes.transAxes)
+        axes.set(xticks=[], yticks=[])
+        return
+    axes.set(xscale="log" if log_x else "linear", yscale="log" if log_y else "linear")
+    if log_x:  # by default, the labels of a short axis run into each other
+        axes.xaxis.set_minor_formatter(LogFormatterSciNotation(minor_thresholds=(0, 0)))
+    low, high = axes.get_ylim()
+    if log_y and 4 < high / low < 200 and low > 1e-3 and high < 1e4:  # 0.2, and not 2×10⁻¹
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axes.yaxis.set_major_formatter("{x:g}")
+        axes.yaxis.set_minor_formatter(NullFormatter())

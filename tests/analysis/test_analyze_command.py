@@ -125,6 +125,7 @@ def test_a_bad_window_is_refused(tmp_path, capsys, window):
     assert "START:END" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_neither_mpi_nor_numba_nor_pyplot_is_imported(tmp_path):
     code = (
         "import sys, parss.cli, parss.cli.plot; parss.cli.main(['analyze', sys.argv[1]]);"
@@ -135,6 +136,7 @@ def test_neither_mpi_nor_numba_nor_pyplot_is_imported(tmp_path):
     assert output.stdout.splitlines()[-1] == "set()"
 
 
+@pytest.mark.slow
 def test_a_reader_that_stops_early_gets_no_traceback(tmp_path, launch):
     job = launch.start("analyze", write_run(tmp_path), env={"PYTHONUNBUFFERED": "1"})
     job.stdout.close()

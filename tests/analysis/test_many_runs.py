@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from synthetic import TIMES, coarsening_waves, write_run
 
-from parss.analysis.local_exponents import local_exponents
+from parss.analysis.fits import local_exponents
 from parss.analysis.summary import analyze
 from parss.cli import main
 from parss.errors import InputError

@@ -8,10 +8,11 @@ import pytest
 from scipy import ndimage, special
 from synthetic import centres, pyramids, wave, write_snapshot
 
-from parss.analysis import spectrum, strips
-from parss.analysis.pictures import surface_pictures
+from parss import grid
+from parss.analysis import spectrum
 from parss.analysis.surfaces import measure_surface
 from parss.errors import InputError
+from parss.figures.surfaces import surface_pictures
 
 SHAPE, LENGTH = (60, 45), (6.0, 3.0)
 
@@ -21,7 +22,7 @@ def saved(tmp_path, monkeypatch):
     """Saves a field as a snapshot, which is then read in several strips and bands."""
 
     def save(phi, length=LENGTH):
-        monkeypatch.setattr(strips, "STRIP_CELLS", phi.size // 7)
+        monkeypatch.setattr(grid, "STRIP_CELLS", phi.size // 7)
         monkeypatch.setattr(spectrum, "BAND_BYTES", phi.nbytes // 4)
         return write_snapshot(tmp_path / "phi.h5", phi, length)
 
@@ -140,9 +141,10 @@ def test_the_laplacian_is_taken_before_shrinking(saved):
     assert surface_pictures(saved(rippled), 40)[1] == pytest.approx(curvature, abs=0.01)
 
 
+@pytest.mark.slow
 def test_memory_stays_far_below_the_size_of_the_field(saved, monkeypatch):
     snapshot = saved(np.random.default_rng(0).normal(size=(2048, 2048)), (51.2, 51.2))
-    monkeypatch.setattr(strips, "STRIP_CELLS", 2**16)
+    monkeypatch.setattr(grid, "STRIP_CELLS", 2**16)
     tracemalloc.start()
     try:
         surface = measure_surface(snapshot)

@@ -12,8 +12,8 @@ from PIL import Image
 from synthetic import TIMES, centres, coarsening_waves, write_run, write_snapshot
 
 from parss.cli import main
-from parss.figures import movie, plot_run
-from parss.figures.subjects import choose_snapshots
+from parss.figures import surfaces
+from parss.figures.gallery import choose_snapshots, plot_run
 from parss.figures.surfaces import surface_figure
 from parss.storage.reader import open_run
 
@@ -66,6 +66,7 @@ def test_the_report_is_self_contained_and_keeps_names_as_text(tmp_path, monkeypa
     assert sorted(image.format for image in images) == ["GIF", *5 * ["PNG"]]
 
 
+@pytest.mark.slow
 def test_a_run_with_nothing_in_it_yet(tmp_path, capsys):
     (write_run(tmp_path) / "series.csv").unlink()
     assert plot(tmp_path, "--format", "html,gif") == 0
@@ -73,6 +74,7 @@ def test_a_run_with_nothing_in_it_yet(tmp_path, capsys):
     assert "unfinished, at t = 0" in Page(tmp_path / "figures" / "report.html").text
 
 
+@pytest.mark.slow
 def test_a_flat_film(tmp_path):
     write_run(tmp_path, energy=1 + 0 * TIMES, roughness=0 * TIMES, surfaces={0: np.ones((64, 64))})
     assert plot(tmp_path, "--format", "html") == 0
@@ -112,18 +114,19 @@ def test_snapshots_are_chosen_over_log_time_or_by_request(tmp_path, caplog):
 
 @pytest.mark.slow
 def test_the_movies_decode_to_a_frame_for_each_snapshot(tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr(movie, "MOST_GIF_FRAMES", 3)
+    monkeypatch.setattr(surfaces, "MOST_GIF_FRAMES", 3)
     assert plot(write_run(tmp_path, surfaces=coarsening_waves()), "--format", "gif,mp4") == 0
     assert "3 of the 4 snapshots" in capsys.readouterr().err
     with Image.open(tmp_path / "figures" / "movie.gif") as gif:
         assert gif.n_frames == 3
         first = np.asarray(gif.convert("RGB"), dtype=float)
     raw = ["-i", tmp_path / "figures" / "movie.mp4", "-f", "rawvideo", "-pix_fmt", "rgb24", "-"]
-    decoded = subprocess.run([movie.find_ffmpeg(), *raw], capture_output=True, check=True).stdout
+    decoded = subprocess.run([surfaces.find_ffmpeg(), *raw], capture_output=True, check=True).stdout
     frames = np.frombuffer(decoded, np.uint8).reshape(4, *first.shape)
     assert abs(frames[0] - first).mean() < 5 < abs(frames[3] - first).mean()
 
 
+@pytest.mark.slow
 def test_a_failing_encoder_is_reported_and_the_old_movie_kept(tmp_path, monkeypatch, capsys):
     encoder = tmp_path / "ffmpeg"
     encoder.write_text("#!/bin/sh\necho no such codec >&2\nexit 1\n")

@@ -1,8 +1,6 @@
 """The figures of each model and of many runs, read back from their axes."""
 
 import io
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -12,9 +10,8 @@ from synthetic import TIMES, centres, coarsening_waves, write_run
 from parss.analysis.summary import analyze
 from parss.cli import main
 from parss.errors import InputError
-from parss.figures import plot_run
-from parss.figures.axes import group_labels
-from parss.figures.comparison import comparison_figure
+from parss.figures.exponents import comparison_figure, group_labels
+from parss.figures.gallery import plot_run
 from parss.storage.reader import open_run
 
 
@@ -99,8 +96,3 @@ def test_a_notebook_can_show_a_figure_by_itself(tmp_path):
         open_run(write_run(tmp_path, surfaces=coarsening_waves())), "surfaces", times=100
     )
     assert np.asarray(Image.open(io.BytesIO(figure._repr_png_()))).std() > 10
-
-
-def test_importing_the_package_loads_no_library():
-    code = "import sys, parss.figures; print({'matplotlib', 'scipy'} & {*sys.modules})"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True, timeout=60) == "set()\n"

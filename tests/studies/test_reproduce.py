@@ -11,12 +11,11 @@ import pytest
 from PIL import Image
 from scipy.ndimage import map_coordinates
 
-from parss.analysis import strips
-from parss.cli.reproduce import SUMMARIES
-from parss.errors import InputError
+from parss import grid
+from parss.analysis.differences import cauchy_difference, rms_difference
+from parss.cli import main
 from parss.storage.reader import Snapshot, open_run
-from parss.studies.paper import cauchy, programme
-from parss.studies.paper.difference import cauchy_difference, rms_difference
+from parss.studies.paper import cauchy
 
 # From a solver in plain NumPy that shares no code with parss, by the cells of the finer grid.
 CAUCHY_L2 = {32: 0.151198, 64: 0.0519609}
@@ -45,7 +44,7 @@ def snapshot(path, heights, length):
 
 @pytest.mark.parametrize("seed", range(5))
 def test_differences_in_strips_match_those_of_whole_fields(tmp_path, monkeypatch, seed):
-    monkeypatch.setattr(strips, "STRIP_CELLS", 25)
+    monkeypatch.setattr(grid, "STRIP_CELLS", 25)
     random = np.random.default_rng(seed)
     shape, length = random.integers(2, 15, 2), tuple(random.uniform(1, 5, 2))
     coarse, other, fine = (random.normal(size=factor * shape) for factor in (1, 1, 2))
@@ -154,24 +153,31 @@ def test_coarsening_stops_on_a_signal_and_continues_on_two_ranks(launch, tmp_pat
     assert_drawn(tmp_path, "coarsening", "coarsening")
 
 
-def test_no_name_lists_the_experiments(launch, tmp_path):
-    listed = [line.split()[0] for line in launch("reproduce").stdout.splitlines()]
-    assert listed == [*programme.EXPERIMENTS, "all"] == [*SUMMARIES, "all"]
+def test_no_name_lists_the_experiments(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    assert main(["reproduce"]) == 0
+    listed = [line.split()[:2] for line in capsys.readouterr().out.splitlines()]
+    assert dict(listed) == {
+        **dict.fromkeys(("cauchy", "solvers"), "Table"),
+        **dict.fromkeys(("residuals", "energy"), "Figure"),
+        **{"coarsening": "Figures", "all": "each"},
+    }
     assert not contents(tmp_path)
 
 
-def test_a_misspelt_name_gets_a_suggestion(launch):
-    assert "cauchy" in launch("reproduce", "couchy", status=2).stderr
+def test_a_misspelt_name_gets_a_suggestion(capsys):
+    assert main(["reproduce", "couchy"]) == 2
+    assert "did you mean cauchy" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(
     ("file", "reason"), [("out/cauchy/table.txt", "holds other files"), ("out", "cannot write")]
 )
-def test_a_users_files_are_kept(tmp_path, file, reason):
+def test_a_users_files_are_kept(tmp_path, capsys, file, reason):
     (tmp_path / file).parent.mkdir(parents=True, exist_ok=True)
     (tmp_path / file).write_text("mine")
-    with pytest.raises(InputError, match=reason):
-        programme.reproduce(["cauchy"], tmp_path / "out", quick=False, progress=None)
+    assert main(["reproduce", "cauchy", "--output", str(tmp_path / "out")]) == 2
+    assert reason in capsys.readouterr().err
     assert contents(tmp_path) == {tmp_path / file: b"mine"}
 
 

@@ -14,8 +14,7 @@ from synthetic import wave, write_run
 from parss.analysis.summary import analyze
 from parss.cli import main
 from parss.settings.declarations import given_in
-from parss.studies.square.plan import FULL, QUICK
-from parss.studies.square.results import measure_study
+from parss.studies.square.study import FULL, QUICK, measure_study
 
 PLAN = dataclasses.replace(QUICK, seeds=3, anisotropies=(0.5,))
 TIMES = np.geomspace(1e-3, 1, 31)

@@ -1,4 +1,4 @@
-"""Table 1: differences between successive grids, with the step refined along with them."""
+"""Table 1: second-order convergence in space and time."""
 
 import itertools
 import logging
@@ -6,6 +6,7 @@ import math
 
 from matplotlib.figure import Figure
 
+from parss.analysis.differences import cauchy_difference
 from parss.analysis.tables import Table
 from parss.figures.style import figure_style, new_figure
 from parss.parallel.world import launched_world
@@ -13,7 +14,6 @@ from parss.settings.declarations import Settings
 from parss.simulation import Simulation, film_of
 from parss.storage.reader import Snapshot
 from parss.studies.bench.timing import write_present_state
-from parss.studies.paper.difference import cauchy_difference
 from parss.studies.paper.experiment import (
     GUESS_NOTE,
     PAPER_SOLVERS,

@@ -1,4 +1,4 @@
-"""Figures 3 and 4: the long run, its power laws, and a check of its steps against fixed ones."""
+"""Figures 3 and 4: the run to t = 10000, its snapshots and power laws."""
 
 import math
 import time
@@ -6,16 +6,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from parss.analysis.differences import rms_difference
 from parss.analysis.fits import PowerLaw, fit_power_law
 from parss.analysis.runs import measure_run
 from parss.analysis.tables import Table
-from parss.figures.series import coarsening_figure
+from parss.figures.laws import coarsening_figure
 from parss.figures.surfaces import surface_figure
 from parss.job.runner import run_job
 from parss.parallel.world import launched_world
 from parss.settings.declarations import Settings
 from parss.storage.reader import Run, Snapshot
-from parss.studies.paper.difference import rms_difference
 from parss.studies.paper.experiment import Report, StoppedError, Study
 
 # Exponent and prefactor. The paper's prefactors are logarithms, and its roughness has a spare h.
@@ -106,15 +106,11 @@ def _snapshot_at(run: Run, time: float) -> Snapshot:
 
 
 def _fit_table(fits: dict[str, PowerLaw]) -> Table:
-    return Table(
-        ("fit", "exponent", "paper's exponent", "prefactor", "paper's prefactor"),
-        [
-            (name, f"{fit.exponent:.4f}", f"{exponent:.4f}", f"{fit.prefactor:.4g}", f"{level:.4g}")
-            for (name, fit), (exponent, level) in zip(
-                fits.items(), PAPER_FITS.values(), strict=True
-            )
-        ],
-    )
+    rows = []
+    for name, (exponent, prefactor) in PAPER_FITS.items():
+        exponents = f"{fits[name].exponent:.4f}", f"{exponent:.4f}"
+        rows.append((name, *exponents, f"{fits[name].prefactor:.4g}", f"{prefactor:.4g}"))
+    return Table(("fit", "exponent", "paper's exponent", "prefactor", "paper's prefactor"), rows)
 
 
 def _check_table(adaptive: Run, fixed: Run, times: list[float]) -> Table:

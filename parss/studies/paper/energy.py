@@ -1,4 +1,4 @@
-"""Figure 2: the energy against time, as the step and the stabiliser A vary."""
+"""Figure 2: energy against time, for several dt and A."""
 
 import logging
 

@@ -1,4 +1,4 @@
-"""What the experiments share."""
+"""What the experiments share: their first film, their output and their timing."""
 
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from parss.analysis.tables import Table
 from parss.errors import RESUMABLE, ParssError
-from parss.figures.style import complete_file, save_figure
+from parss.figures.style import save_figure, save_text
 from parss.parallel.world import launched_world
 from parss.settings.declarations import Settings
 from parss.simulation import Observer, Simulation
@@ -36,7 +36,7 @@ class StoppedError(ParssError):
 
 @dataclass(frozen=True)
 class Study:
-    """One performance of an experiment. Its methods are collective."""
+    """Where an experiment saves its results, and at which size. All ranks call its methods."""
 
     folder: Path
     quick: bool
@@ -47,11 +47,7 @@ class Study:
         launched_world().on_first(lambda: save_figure(draw(), path, FIGURE_DPI))
 
     def save_text(self, name: str, text: str) -> None:
-        def save() -> None:
-            with complete_file(self.folder / name) as partial:
-                partial.write_text(text, encoding="utf-8")
-
-        launched_world().on_first(save)
+        launched_world().on_first(lambda: save_text(text, self.folder / name))
 
     def save_csv(self, name: str, header: str, rows: Sequence[Sequence[object]]) -> None:
         """The numbers behind a table or a figure, at full precision."""

@@ -1,4 +1,4 @@
-"""Figure 1: the residual of one solve against its iterations, as h and ε vary."""
+"""Figure 1: residual against iteration, for several h and epsilon."""
 
 import logging
 
@@ -48,7 +48,7 @@ def perform(study: Study) -> Report:
         ],
     )
     study.save_figure("residuals", lambda: _figure(curves, films))
-    rows: list[tuple[str, ...]] = [
+    rows = [
         (f"{n}x{n}", f"{eps:g}", *(_count(curves[(n, eps), solver]) for solver in PAPER_SOLVERS))
         for n, eps in films
     ]

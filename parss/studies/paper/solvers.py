@@ -1,4 +1,4 @@
-"""Table 2: the solvers compared on the timing case."""
+"""Table 2: psd, pncg1 and pncg2 on the 512x512 timing case."""
 
 import logging
 
@@ -16,8 +16,12 @@ from parss.studies.paper.experiment import (
 
 log = logging.getLogger(__name__)
 
-# Iterations a step, and seconds in all.
-PAPER = {"psd": (20, 4406.1764), "pncg1": (14, 3212.2898), "pncg2": (13, 3035.4369)}
+# Iterations a step, seconds in all, and the speed-up over psd.
+PAPER = {
+    "psd": ("20", "4406", "1.00"),
+    "pncg1": ("14", "3212", "1.37"),
+    "pncg2": ("13", "3035", "1.45"),
+}
 
 
 def cases(quick: bool) -> list[Settings]:
@@ -36,14 +40,14 @@ def perform(study: Study) -> Report:
         "solver,iterations,seconds,energy",
         [(solver, ours.iterations, ours.seconds, ours.energy) for solver, ours in work.items()],
     )
-    rows: list[tuple[str, ...]] = [
+    rows = [
         (
             solver,
             f"{ours.iterations:.2f}",
             f"{ours.seconds:.2f}",
             f"{work['psd'].seconds / ours.seconds:.2f}",
             f"{ours.energy:.6f}",
-            *_paper_columns(solver),
+            *PAPER.get(solver, ("-", "-", "-")),
         )
         for solver, ours in work.items()
     ]
@@ -54,10 +58,3 @@ def perform(study: Study) -> Report:
         Table(("solver", *measures, "final energy", *(f"paper's {m}" for m in measures)), rows),
         GUESS_NOTE + "\npncg is parss's own, and not in the paper.",
     ]
-
-
-def _paper_columns(solver: str) -> tuple[str, str, str]:
-    if solver not in PAPER:
-        return "-", "-", "-"
-    iterations, seconds = PAPER[solver]
-    return str(iterations), f"{seconds:.0f}", f"{PAPER['psd'][1] / seconds:.2f}"

@@ -1,4 +1,4 @@
-"""The study's exponents and checks, from whichever of its runs have finished."""
+"""The study's runs and exponents. The plan fixes the windows, so that no result chooses them."""
 
 import contextlib
 import math
@@ -9,19 +9,98 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
-from parss.analysis.fits import Estimate, estimate_mean, fit_power_law
+from parss.analysis.fits import Estimate, estimate_mean, fit_power_law, local_exponents
 from parss.analysis.groups import Group, average
-from parss.analysis.local_exponents import local_exponents
 from parss.analysis.runs import RunAnalysis, measure_run
-from parss.analysis.summary import group_to_dict, plain
+from parss.analysis.summary import group_to_dict, json_ready
 from parss.errors import InputError
+from parss.settings.declarations import Settings
 from parss.storage.reader import open_run
-from parss.studies.square.plan import REFERENCE, Case, Plan
 from parss.version import __version__
 
 Span = tuple[float, float]
 _POINTS_OF_A_FIT = 41
-_OF_THE_PLAN = ("model", "anisotropy", "seed", "n", "length", "epsilon", "rtol", "t_end")
+_PLANNED_SETTINGS = ("model", "anisotropy", "seed", "n", "length", "epsilon", "rtol", "t_end")
+
+
+@dataclass(frozen=True)
+class Variant:
+    """A change to the plan's reference film."""
+
+    name: str
+    box: int = 1  # multiplies the sides
+    duration: float = 1  # multiplies the end time
+    fineness: float = 1  # divides the spacing
+    tightness: float = 1  # divides rtol
+
+
+LARGE, REFERENCE = "large-box", "reference"
+
+
+@dataclass(frozen=True)
+class Case:
+    anisotropy: float
+    variant: Variant
+
+    def folder(self, output: Path, seed: int) -> Path:
+        return output / "runs" / f"{self.variant.name}-b{self.anisotropy:.15g}-seed{seed}"
+
+
+@dataclass(frozen=True)
+class Plan:
+    cells: int  # along a side of the reference film
+    length: float
+    end: float
+    windows: tuple[tuple[float, float], ...]
+    variants: tuple[Variant, ...]
+    anisotropies: tuple[float, ...] = (0.0, 0.5, 2.0)
+    seeds: int = 4
+    epsilon: float = 0.03
+    rtol: float = 1e-3
+
+    @property
+    def cases(self) -> list[Case]:
+        return [Case(b, variant) for variant in self.variants for b in self.anisotropies]
+
+    @property
+    def members(self) -> list[tuple[Case, int]]:
+        """Each case and seed. Every case gets its first seeds before any gets more."""
+        return [(case, seed) for seed in range(self.seeds) for case in self.cases]
+
+    def settings(self, case: Case, seed: int) -> Settings:
+        start, end = self.windows[0][0], self.end * case.variant.duration
+        # Two a decade, from the start of the first fit. More would take gigabytes.
+        times = np.geomspace(start, end, 1 + round(2 * np.log10(end / start)))
+        return Settings(
+            model="square",
+            anisotropy=case.anisotropy,
+            seed=seed,
+            n=round(self.cells * case.variant.box * case.variant.fineness),
+            length=self.length * case.variant.box,
+            epsilon=self.epsilon,
+            adaptive=True,
+            solver="newton",
+            rtol=self.rtol / case.variant.tightness,
+            t_end=end,
+            snapshots=",".join(f"{time:.15g}" for time in times),
+        )
+
+
+FULL = Plan(
+    cells=512,
+    length=12.8,
+    end=100,
+    windows=((1, 10), (10, 100), (100, 1000)),
+    variants=(
+        Variant(LARGE, box=2),
+        Variant(REFERENCE, duration=10),
+        # The barrier that pins a ridge falls exponentially with ε/h, so this is ample.
+        Variant("fine-grid", fineness=1.5),
+        Variant("coarse-grid", fineness=1 / 2, duration=10),
+        Variant("tight-rtol", tightness=10),
+    ),
+)
+QUICK = replace(FULL, seeds=2, cells=48, length=1.2, end=1, windows=((0.1, 1),))
 
 
 @dataclass(frozen=True)
@@ -52,17 +131,17 @@ class Results:
             for (case, window), group in self.groups.items()
         ]
         runs = {"finished": self.finished_runs, "planned": len(self.plan.members)}
-        return plain({"version": __version__, "plan": self.plan, "runs": runs, "cases": cases})
+        return json_ready({"version": __version__, "plan": self.plan, "runs": runs, "cases": cases})
 
 
 def finished_members(plan: Plan, output: Path) -> list[tuple[Case, int]]:
-    """Refuses a folder whose runs belong to another plan."""
+    """The cases and seeds that have finished. Raises InputError for runs of another plan."""
     finished = []
     for case, seed in plan.members:
         if not ((folder := case.folder(output, seed)) / "config.toml").is_file():
             continue
         run, planned = open_run(folder), plan.settings(case, seed)
-        for name in _OF_THE_PLAN:
+        for name in _PLANNED_SETTINGS:
             if getattr(run.settings, name) != getattr(planned, name):
                 raise InputError(
                     f"{folder} has another {name} than this study: choose another --output"
@@ -105,7 +184,7 @@ def _fitted(result: RunAnalysis, window: Span) -> RunAnalysis:
 
 
 def _resampled(time: np.ndarray, values: np.ndarray, window: Span) -> tuple[np.ndarray, np.ndarray]:
-    """A frozen film crosses a window in a step or two, and must not drop out of the mean."""
+    """Values at times even in log t. A frozen film has too few rows in a window for a fit."""
     even, known = np.geomspace(*window, _POINTS_OF_A_FIT), time > 0
     return even, np.exp(np.interp(np.log(even), np.log(time[known]), np.log(values[known])))
 
@@ -119,12 +198,8 @@ def _shift(ours: Group, theirs: Group, quantity: str) -> Estimate | None:
         error = math.hypot(first.standard_error, second.standard_error)
         return Estimate(first.mean - second.mean, error, min(first.count, second.count))
     new, old = (
-        {
-            one.run.settings.seed: one.fits[quantity].exponent
-            for one in g.members
-            if quantity in one.fits
-        }
-        for g in (ours, theirs)
+        {one.run.settings.seed: one.fits.get(quantity) for one in group.members}
+        for group in (ours, theirs)
     )
-    differences = [new[seed] - old[seed] for seed in new if seed in old]
+    differences = [a.exponent - b.exponent for seed, a in new.items() if a and (b := old.get(seed))]
     return estimate_mean(differences) if differences else None
