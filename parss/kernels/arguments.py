@@ -1,44 +1,18 @@
-"""What a kernel may take, as annotations: numbers, arrays, records, other calls and an energy."""
-
-import ctypes
-from typing import Annotated, Any, NamedTuple, TypeVar, cast
-
-import numpy as np
-
-Doubles = Annotated[np.ndarray, "float64", 2]
-Singles = Annotated[np.ndarray, "float32", 2]
-Work = Annotated[np.ndarray, "work", 2]  # float32 or float64: the preconditioner's precision
-SingleStack = Annotated[np.ndarray, "float32", 3]
-Numbers = Annotated[np.ndarray, "float64", 1]
-Indices = Annotated[np.ndarray, "int64", 1]
-
-# Short lists inside a record.
-LIST_LENGTH = 8
-Floats = Annotated[list[float], ctypes.c_double * LIST_LENGTH]
-Integers = Annotated[list[int], ctypes.c_int64 * LIST_LENGTH]
-
-_FIELDS: dict[Any, Any] = {float: ctypes.c_double, int: ctypes.c_int64, bool: ctypes.c_int64}
-
-Record = TypeVar("Record")
+# ruff: noqa: I001, F401
+from parss.compiler.arguments import Doubles  # FORWARD
+from parss.compiler.arguments import Singles  # FORWARD
+from parss.compiler.arguments import Work  # FORWARD
+from parss.compiler.arguments import SingleStack  # FORWARD
+from parss.compiler.arguments import Numbers  # FORWARD
+from parss.compiler.arguments import Indices  # FORWARD
+from parss.compiler.arguments import LIST_LENGTH  # FORWARD
+from parss.compiler.arguments import Floats  # FORWARD
+from parss.compiler.arguments import Integers  # FORWARD
+from parss.compiler.arguments import record  # FORWARD
+from parss.compiler.arguments import numbers_of  # FORWARD
+from parss.compiler import arguments
 
 
-class SlopeEnergy(NamedTuple):
-    """A model's F. A kernel is compiled for the formula, and reads b as it runs."""
-
-    density: str
-    anisotropy: float
-
-
-def record(declared: type[Record]) -> type[Record]:
-    """Make a class of named numbers that Python and kernels both read and write. All start at 0."""
-    fields = [
-        (name, _FIELDS.get(kind) or kind.__metadata__[0])
-        for name, kind in declared.__annotations__.items()
-    ]
-    members = {"_fields_": fields, "__doc__": declared.__doc__, "__slots__": ()}
-    return cast(type[Record], type(declared.__name__, (ctypes.Structure,), members))
-
-
-def numbers_of(floats: Any) -> np.ndarray:
-    """A record of floats alone, as an array over the same memory."""
-    return np.frombuffer(floats, np.float64)
+class SlopeEnergy(arguments.SlopeFormula):  # FORWARD: use SlopeFormula(density, coefficients)
+    def __new__(cls, density: str, b: float) -> "SlopeEnergy":
+        return super().__new__(cls, density, {"b": b})

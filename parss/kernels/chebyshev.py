@@ -10,10 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from parss.kernels.arguments import Numbers, Work
-from parss.kernels.calls import Kernel, inline
+from parss.compiler.arguments import Numbers, Work
+from parss.compiler.calls import Kernel, inline
+from parss.compiler.simd import cell, like, prefetch, row
+from parss.compiler.target import LANES
 from parss.kernels.padding import ALIGNMENT, LEAD, scratch_rows
-from parss.kernels.simd import LANES, cell, like, prefetch, row
 from parss.kernels.stencils import vectors
 
 HIGHEST_DEGREE = 96
@@ -61,7 +62,9 @@ def _stages(
 
 
 @inline
-def _deliver(r: Any, g: Any, front: int, i: int, j: int, value: Any, left: int, stop: int) -> None:
+def _store_result(
+    r: Any, g: Any, front: int, i: int, j: int, value: Any, left: int, stop: int
+) -> None:
     prefetch(row(r, front + 2), j)
     prefetch(row(g, i + 2), j)
     if left - LANES < j < stop:
@@ -81,7 +84,7 @@ def apply_series(
     top = -margin - degree
     strips = max(1, (columns + STRIP - 1) // STRIP)
     for strip in range(strips):
-        # Strips meet between vectors, so that neither writes junk lanes over the other.
+        # Strips meet between vectors, so that neither overwrites the other with unused lanes.
         left = columns * strip // strips // ALIGNMENT * ALIGNMENT - LEAD if strip else -margin
         right = columns * (strip + 1) // strips // ALIGNMENT * ALIGNMENT - LEAD
         right = right if strip < strips - 1 else columns + margin
@@ -96,6 +99,6 @@ def apply_series(
             stop = right if i >= -margin else left - LANES
             for j in range(span.start, span.stop, 3 * LANES):
                 sums = _stages(r, row(terms, 0), shares, kept, front, count, j, j + shift)
-                _deliver(r, g, front, i, j, gain * sums[0], left, stop)
-                _deliver(r, g, front, i, j + LANES, gain * sums[1], left, stop)
-                _deliver(r, g, front, i, j + 2 * LANES, gain * sums[2], left, stop)
+                _store_result(r, g, front, i, j, gain * sums[0], left, stop)
+                _store_result(r, g, front, i, j + LANES, gain * sums[1], left, stop)
+                _store_result(r, g, front, i, j + 2 * LANES, gain * sums[2], left, stop)

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from parss.kernels.arguments import Singles
-from parss.kernels.calls import Call, Kernel
-from parss.kernels.simd import LANES, prefetch, row
+from parss.compiler.arguments import Singles
+from parss.compiler.calls import Call, Kernel
+from parss.compiler.simd import prefetch, row
+from parss.compiler.target import LANES
 
 
 def copying(target: np.ndarray, source: np.ndarray) -> Call:

@@ -31,7 +31,7 @@ def padded_zeros(shape: tuple[int, ...], depth: int, dtype: DTypeLike) -> np.nda
     padded = (*layers, rows + 2 * depth, row_pitch(columns, depth))
     count = int(np.prod(padded))
     size = count * np.dtype(dtype).itemsize
-    # Arrays that start at the same offset in a page would fight over the same cache sets.
+    # Arrays that start at the same offset in a page would evict each other from the cache.
     stagger = _SLACK + 320 * (next(_allocations) % 12)
     page = _HUGE_PAGE if size > _HUGE_PAGE // 8 else mmap.PAGESIZE
     memory = mmap.mmap(-1, _round_up(stagger + size + _SLACK, page) + page, mmap.MAP_PRIVATE)
@@ -47,7 +47,7 @@ def interior(padded: np.ndarray, shape: tuple[int, ...], depth: int) -> np.ndarr
     """The view of a padded array that kernels take."""
     rows, columns = shape[-2:]
     left = column_padding(depth)
-    # Two slices: an empty one would forget where it starts.
+    # In two slices, because NumPy does not keep the address of an empty slice.
     corner = padded[..., depth:, left:]
     return corner[..., :rows, :columns]
 

@@ -10,9 +10,10 @@ and the units.
 
 from typing import Any
 
-from parss.kernels.calls import inline
+from parss.compiler.calls import inline
+from parss.compiler.simd import row
+from parss.compiler.target import LANES
 from parss.kernels.padding import LEAD
-from parss.kernels.simd import LANES, row
 
 
 @inline

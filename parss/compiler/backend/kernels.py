@@ -1,4 +1,4 @@
-"""Compiling a kernel, for the types in its annotations, to code that needs no numba to run."""
+"""Compiling a kernel, for the types of its arguments, to code that needs no numba to run."""
 
 import contextlib
 import functools
@@ -9,17 +9,14 @@ from typing import Any
 
 import llvmlite.binding as llvm
 import numba
-import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
+from numba.core import cgutils
 from numba.np.arrayobj import populate_array
 
-from parss.kernels.arguments import SlopeEnergy
-from parss.kernels.calls import Call
-from parss.kernels.compiling import formulas, native, vectors
-from parss.kernels.compiling.native import CALL, WORD, call_value
-from parss.kernels.machine_code import Version, target_machine
+from parss.compiler.backend import formulas, native, vectors
+from parss.compiler.backend.native import CALL, WORD, call_value, typed
+from parss.compiler.target import target_machine
 
 # Kernels allocate nothing, so they can do without reference counts.
 _OPTIONS: dict[str, Any] = {
@@ -29,7 +26,14 @@ _OPTIONS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
     "no_cpython_wrapper": True,
 }
-_SCALARS = {float: types.float64, int: types.int64, bool: types.int64, Call: CALL}
+_TYPES: dict[str, Callable[..., Any]] = {
+    "int": lambda: types.int64,
+    "float": lambda: types.float64,
+    "call": lambda: CALL,
+    "formula": formulas.FormulaType,
+    "record": numba.from_dtype,
+    "array": lambda dtype, dimensions: types.Array(getattr(types, dtype), dimensions, "A"),
+}
 
 
 @contextlib.contextmanager
@@ -45,18 +49,17 @@ def _no_collection() -> Iterator[None]:
 
 
 @_no_collection()
-def compile_kernel(function: Callable[..., None], version: Version, name: str) -> bytes:
+def compile_kernel(function: Callable[..., None], signature: tuple[Any, ...], name: str) -> bytes:
     """An object file with one function of this name, which takes the address of its arguments."""
-    annotations = [kind for key, kind in function.__annotations__.items() if key != "return"]
-    unpack = _unpacker(types.Tuple([_numba_type(kind, version) for kind in annotations]))
+    unpack = _unpacker(types.Tuple([_TYPES[kind](*details) for kind, *details in signature]))
     kernel = numba.njit(forceinline=True, **_OPTIONS)(_with_compiled_names(function))
 
     def entry(address: int) -> None:
         kernel(*unpack(address))
 
     compiled = numba.njit((types.int64,), **_OPTIONS)(entry)
-    (signature, overload), *_ = compiled.overloads.items()
-    module = llvm.parse_assembly(compiled.inspect_llvm(signature))
+    (entry_types, overload), *_ = compiled.overloads.items()
+    module = llvm.parse_assembly(compiled.inspect_llvm(entry_types))
     for definition in (*module.functions, *module.global_variables):
         if definition.name == overload.fndesc.mangled_name:
             definition.name = name
@@ -83,34 +86,22 @@ def _compiled(function: Any) -> Any:
     return {**vars(vectors), **vars(native), **vars(formulas)}[function.__name__]
 
 
-def _numba_type(annotation: Any, version: Version) -> Any:
-    if annotation is SlopeEnergy:
-        return formulas.EnergyType(version.density)
-    if annotation in _SCALARS:
-        return _SCALARS[annotation]
-    if hasattr(annotation, "_fields_"):
-        return numba.from_dtype(np.dtype(annotation))
-    name, dimensions = annotation.__metadata__
-    return types.Array(getattr(types, version.work if name == "work" else name), dimensions, "A")
-
-
 def _unpacker(kinds: Any) -> Any:
-    """The inverse of `Kernel.bind`."""
+    """A function that reads a kernel's arguments from the words that `Kernel.bind` wrote."""
 
-    @intrinsic
-    def unpack(_: Any, address: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            start = builder.inttoptr(arguments[0], WORD.as_pointer())
-            words = (builder.load(builder.gep(start, [WORD(k)])) for k in range(1 << 10))
-            values = [_argument(context, builder, kind, words) for kind in kinds]
-            return context.make_tuple(builder, kinds, values)
-
-        return kinds(types.int64), generate
+    @typed(lambda _, address: kinds(types.int64))
+    def unpack(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        start = builder.inttoptr(arguments[0], WORD.as_pointer())
+        words = (builder.load(builder.gep(start, [WORD(k)])) for k in range(1 << 10))
+        values = [_argument(context, builder, kind, words) for kind in kinds]
+        return context.make_tuple(builder, kinds, values)
 
     return unpack
 
 
 def _argument(context: Any, builder: Any, kind: Any, words: Iterator[Any]) -> Any:
+    if isinstance(kind, formulas.FormulaType):
+        return cgutils.pack_array(builder, [next(words) for _ in kind.coefficients], WORD)
     first = next(words)
     if kind == types.int64:
         return first

@@ -1,11 +1,14 @@
 """The cache of machine code, and calls between kernels and Python."""
 
+import shutil
+
 import numpy as np
 import pytest
+from launching import ROOT
 
-from parss.kernels import machine_code
-from parss.kernels.arguments import Numbers
-from parss.kernels.calls import Kernel, call_of, in_turn, inline
+from parss.compiler import cache
+from parss.compiler.arguments import Numbers
+from parss.compiler.calls import Kernel, call_of, in_turn, inline
 
 # Prints whether this process had to compile.
 COPY = """
@@ -39,16 +42,40 @@ def test_a_run_on_cached_kernels_imports_neither_numba_nor_sympy(launch):
     assert not {"numba", "sympy", "scipy"} & set(launch(script, program=["-c"]).stdout.split())
 
 
-def test_a_kernels_fingerprint_follows_all_that_it_calls_and_reads():
-    def fingerprint(factor, operator, density=""):
+def test_a_kernels_key_follows_all_that_it_calls_and_reads():
+    def key(factor, operator, density="p"):
         names = {"inline": inline, "FACTOR": factor}
         helper = f"@inline\ndef helper(x): return FACTOR {operator} x"
         exec(f"{helper}\ndef kernel(x: float): helper(x)", names)
-        return machine_code._fingerprint(names["kernel"], machine_code.Version("", density))
+        return cache.cache_key(names["kernel"], (("formula", density, ()),))
 
-    assert fingerprint(2, "*") == fingerprint(2, "*")
-    others = fingerprint(3, "*"), fingerprint(2, "+"), fingerprint(2, "*", "p**2")
-    assert len({fingerprint(2, "*"), *others}) == 4
+    assert key(2, "*") == key(2, "*")
+    others = key(3, "*"), key(2, "+"), key(2, "*", "p**2")
+    assert len({key(2, "*"), *others}) == 4
+
+
+def test_a_change_to_any_source_of_the_compiler_changes_the_key(tmp_path, monkeypatch):
+    package = shutil.copytree(
+        ROOT / "parss", tmp_path / "parss", ignore=shutil.ignore_patterns("__pycache__")
+    )
+    monkeypatch.setattr(cache, "__file__", str(package / "compiler" / "cache.py"))
+    monkeypatch.setattr(cache, "_compiler_source", cache._compiler_source.__wrapped__)
+
+    def changes_the_key(file, line="# changed"):
+        before = cache.cache_key(double._function, ())
+        with file.open("a") as source:
+            print(line, file=source)
+        return cache.cache_key(double._function, ()) != before
+
+    backend = sorted((package / "compiler" / "backend").glob("*.py"))
+    assert len(backend) > 4
+    for file in (*backend, package / "compiler/target.py", package / "formulas/operations.py"):
+        assert changes_the_key(file), file
+    assert not changes_the_key(package / "film.py")
+    # A file counts from when the compiler imports it, wherever it is.
+    assert not changes_the_key(package / "moved.py")
+    assert changes_the_key(backend[-1], "from parss.moved import something")
+    assert changes_the_key(package / "moved.py")
 
 
 @Kernel

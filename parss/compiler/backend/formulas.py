@@ -1,11 +1,10 @@
-"""The instructions behind `kernels.slope_energy`: SymPy's expressions, on vectors.
+"""The LLVM instructions of the formula primitives in `compiler.simd`.
 
 No source code is generated. The expression's tree is walked, and each node becomes instructions.
 """
 
 import functools
 import hashlib
-import inspect
 import math
 from typing import Any
 
@@ -14,8 +13,10 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
+from parss.compiler.backend.native import call_named
+from parss.compiler.backend.vectors import VectorType, as_vector
+from parss.compiler.target import LANES
 from parss.errors import InputError
-from parss.kernels.compiling.vectors import VectorType, as_vector
 
 _FUSABLE = ["contract"]
 _IN_LIBM = {
@@ -24,44 +25,29 @@ _IN_LIBM = {
 }
 
 
-class EnergyType(types.Type):
-    """The formula is part of the type, and b is the value."""
+class FormulaType(types.Type):
+    """The type of a `SlopeFormula` holds its text. A value holds the coefficients' bits."""
 
-    def __init__(self, formula: str) -> None:
-        self.formula = formula
+    def __init__(self, text: str, coefficients: tuple[str, ...]) -> None:
+        self.text, self.coefficients = text, coefficients
         # numba puts a type's name into the code, so it must not be the user's text.
-        super().__init__(f"Energy_{hashlib.sha256(formula.encode()).hexdigest()[:16]}")
+        digest = hashlib.sha256(repr((text, coefficients)).encode()).hexdigest()
+        super().__init__(f"Formula_{digest[:16]}")
 
 
-@register_model(EnergyType)
-class _EnergyModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: EnergyType) -> None:
-        super().__init__(manager, kind, ir.DoubleType())
-
-
-@functools.cache
-def _expressions(name: str, formula: str) -> tuple[list[str], list[Any], list[Any]]:
-    """The arguments' names, the parts that the results share, and the results."""
-    import sympy
-
-    from parss.models import derivatives
-
-    derive = getattr(derivatives, name)
-    names = list(inspect.signature(derive).parameters)[1:]
-    symbols = [sympy.Symbol(name, real=True) for name in names]
-    results = derive(derivatives.symbolic_density(formula), *symbols)
-    shared, results = sympy.cse(
-        [sympy.factor_terms(result, clear=False) for result in results],
-        sympy.numbered_symbols("shared", real=True),
-    )
-    return names, shared, results
+@register_model(FormulaType)
+class _FormulaModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: FormulaType) -> None:
+        super().__init__(manager, kind, ir.ArrayType(ir.IntType(64), len(kind.coefficients)))
 
 
 class _Writer:
     """Appends the instructions that evaluate expressions."""
 
-    def __init__(self, builder: Any, values: dict[str, Any]) -> None:
+    def __init__(self, builder: Any, values: dict[str, Any], scalars: set[Any]) -> None:
+        self._scalars = scalars  # the symbols that have one value along a row
         self._builder, self.values, self._vector = builder, values, values["p"].type
+        self._bits = 64 if self._vector.element == ir.DoubleType() else 32
 
     def value(self, node: Any) -> Any:
         kind = type(node).__name__
@@ -88,12 +74,11 @@ class _Writer:
         raise InputError(f"the derivatives of energy_density hold {kind}: write it another way")
 
     def _constant(self, number: float) -> Any:
-        return self._vector([self._vector.element(number)] * self._vector.count)
+        return self._vector([self._vector.element(number)] * LANES)
 
     def _sum(self, node: Any) -> Any:
         # Terms that stay the same along a row come first, so that they are added outside its loop.
-        fixed = {"added", "b"}
-        terms = sorted(node.args, key=lambda term: not {*map(str, term.free_symbols)} <= fixed)
+        terms = sorted(node.args, key=lambda term: not term.free_symbols <= self._scalars)
         result = self.value(terms[0])
         for term in terms[1:]:
             result = self._builder.fadd(result, self.value(term), flags=_FUSABLE)
@@ -108,7 +93,7 @@ class _Writer:
             return self._lane_by_lane("pow", self.value(base), self.value(exponent))
         value = self.value(base)
         if exponent.q == 2:
-            value = self._native(f"llvm.sqrt.v{self._vector.count}f{self._bits}", value)
+            value = call_named(self._builder, f"llvm.sqrt.v{LANES}f{self._bits}", value.type, value)
         result = value
         for digit in f"{abs(exponent.p):b}"[1:]:
             result = self._builder.fmul(result, result, flags=_FUSABLE)
@@ -117,15 +102,15 @@ class _Writer:
         return self._builder.fdiv(self._constant(1), result) if exponent < 0 else result
 
     def _log1p(self, x: Any) -> Any:
-        """On whole vectors: lane by lane, the energy would cost half of a step.
+        """ln(1 + x) on whole vectors. Calling libm for each lane would take half of a step.
 
         With 2ᵏ within √2 of 1 + x, and z = (1 + x − 2ᵏ)/(1 + x + 2ᵏ), it is k·ln 2 + 2·artanh z.
         """
-        do, number, lanes = self._builder, self._constant, self._vector.count
-        words, ints = (ir.VectorType(ir.IntType(bits), lanes) for bits in (64, 32))
+        do, number = self._builder, self._constant
+        words, ints = (ir.VectorType(ir.IntType(bits), LANES) for bits in (64, 32))
         whole = do.fadd(x, number(1))
-        exponent = do.lshr(do.bitcast(do.fmul(whole, number(2**0.5)), words), words([52] * lanes))
-        power = do.bitcast(do.shl(exponent, words([52] * lanes)), self._vector)
+        exponent = do.lshr(do.bitcast(do.fmul(whole, number(2**0.5)), words), words([52] * LANES))
+        power = do.bitcast(do.shl(exponent, words([52] * LANES)), self._vector)
         k = do.fsub(do.sitofp(do.trunc(exponent, ints), self._vector), number(1023))
         z = do.fdiv(do.fadd(x, do.fsub(number(1), power)), do.fadd(whole, power))
         series = self._polynomial([number(2 / odd) for odd in range(1, 21, 2)], do.fmul(z, z))
@@ -133,7 +118,7 @@ class _Writer:
         return do.select(do.fcmp_ordered(">", whole, number(0)), result, number(math.nan))
 
     def _polynomial(self, terms: list[Any], x: Any) -> Any:
-        """Lowest power first. By Estrin's pairs, which need not wait for each other."""
+        """Estrin's scheme, whose products can run in parallel. The lowest power comes first."""
         do = self._builder
         while len(terms) > 1:
             pairs = [
@@ -143,44 +128,40 @@ class _Writer:
             terms, x = pairs + terms[2 * len(pairs) :], do.fmul(x, x)
         return terms[0]
 
-    @property
-    def _bits(self) -> int:
-        return 64 if self._vector.element == ir.DoubleType() else 32
-
     def _lane_by_lane(self, name: str, *operands: Any) -> Any:
-        result = self._vector(ir.Undefined)
-        for lane in map(ir.IntType(32), range(self._vector.count)):
+        result, function = self._vector(ir.Undefined), name + "f" * (self._bits == 32)
+        for lane in map(ir.IntType(32), range(LANES)):
             numbers = [self._builder.extract_element(operand, lane) for operand in operands]
-            value = self._native(name + "f" * (self._bits == 32), *numbers)
+            value = call_named(self._builder, function, self._vector.element, *numbers)
             result = self._builder.insert_element(result, value, lane)
         return result
-
-    def _native(self, name: str, *operands: Any) -> Any:
-        kind = ir.FunctionType(operands[0].type, [operand.type for operand in operands])
-        function = cgutils.get_or_insert_function(self._builder.module, kind, name)
-        return self._builder.call(function, operands)
 
 
 def _evaluator(name: str) -> Any:
     @intrinsic
-    def evaluate(_: Any, energy: Any, *kinds: Any) -> Any:
-        names, shared, results = _expressions(name, energy.formula)
+    def evaluate(_: Any, formula: Any, *kinds: Any) -> Any:
+        from parss.compiler.backend.derivatives import expressions  # SymPy is slow to import.
+
+        symbols, shared, results = expressions(name, formula.text, formula.coefficients)
         dtype = kinds[0].dtype
 
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            given = zip(names, cgutils.unpack_tuple(builder, arguments[1]), kinds, strict=True)
-            values = {
-                name: as_vector(context, builder, value, kind, dtype)
-                for name, value, kind in (("b", arguments[0], types.float64), *given)
-            }
-            writer = _Writer(builder, values)
+            words, operands = (cgutils.unpack_tuple(builder, value) for value in arguments)
+            given = [(builder.bitcast(word, ir.DoubleType()), types.float64) for word in words]
+            values, scalars = {}, set()
+            given += zip(operands, kinds, strict=True)
+            for symbol, (value, kind) in zip(symbols, given, strict=True):
+                values[symbol.name] = as_vector(context, builder, value, kind, dtype)
+                if not isinstance(kind, VectorType):
+                    scalars.add(symbol)
+            writer = _Writer(builder, values, scalars)
             for symbol, part in shared:
                 values[symbol.name] = writer.value(part)
             vectors = [writer.value(result) for result in results]
             return context.make_tuple(builder, signature.return_type, vectors)
 
         returned = types.UniTuple(VectorType(dtype), len(results))
-        return returned(energy, types.StarArgTuple.from_types(kinds)), generate
+        return returned(formula, types.StarArgTuple.from_types(kinds)), generate
 
     return evaluate
 

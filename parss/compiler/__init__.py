@@ -1,0 +1,1 @@
+"""Turns kernels, written in Python with explicit vectors, into cached machine code."""

@@ -1,0 +1,72 @@
+"""The expressions that the formula primitives of `compiler.simd` evaluate, derived by SymPy.
+
+Each has a function of its name here, which takes F and symbols in place of the vectors.
+"""
+
+import functools
+import inspect
+import math
+from typing import Any
+
+import sympy
+
+from parss.formulas.parsing import parse_formula
+
+
+@functools.cache
+def expressions(name: str, text: str, coefficients: tuple[str, ...]) -> tuple[Any, Any, Any]:
+    """The symbols of coefficients and arguments, the parts that results share, and the results."""
+    derive = globals()[name]
+    arguments = sympy.symbols(list(inspect.signature(derive).parameters)[1:], real=True)
+    # SymPy orders factors by name, so a coefficient's own name would decide the rounding.
+    renamed = sympy.symbols(f"b:{len(coefficients)}", real=True) if coefficients else ()
+    renaming = dict(zip(sympy.symbols(coefficients, real=True), renamed, strict=True))
+    formula = parse_formula(text, ("p", "q", *coefficients)).symbolic().xreplace(renaming)
+    shared, results = sympy.cse(
+        [sympy.factor_terms(result, clear=False) for result in derive(formula, *arguments)],
+        sympy.numbered_symbols("shared", real=True),
+    )
+    return [*renamed, *arguments], shared, results
+
+
+def density(f: Any, p: Any, q: Any) -> list[Any]:
+    return [f]
+
+
+def flux(f: Any, p: Any, q: Any, added: Any) -> list[Any]:
+    return [_stiffened(f, p, q, added).diff(slope) for slope in (p, q)]
+
+
+def hessian(f: Any, p: Any, q: Any, added: Any) -> list[Any]:
+    return [_stiffened(f, p, q, added).diff(*pair) for pair in ((p, p), (p, q), (q, q))]
+
+
+def along_line(f: Any, p: Any, q: Any, added: Any, g_p: Any, g_q: Any) -> list[Any]:
+    alpha = sympy.Dummy("alpha", real=True)
+    moved = _stiffened(f, p, q, added).xreplace({p: p + alpha * g_p, q: q + alpha * g_q})
+    return _taylor_coefficients(moved, alpha, 4)[2:]
+
+
+def along_lines(
+    f: Any, p: Any, q: Any, added: Any, g_p: Any, g_q: Any, d_p: Any, d_q: Any
+) -> list[Any]:
+    beta = sympy.Dummy("beta", real=True)
+    mixed = {g_p: g_p + beta * d_p, g_q: g_q + beta * d_q}
+    return [
+        coefficient
+        for degree, term in enumerate(along_line(f, p, q, added, g_p, g_q), 2)
+        for coefficient in _taylor_coefficients(term.xreplace(mixed), beta, degree)
+    ]
+
+
+def _stiffened(f: Any, p: Any, q: Any, added: Any) -> Any:
+    return f + added * (p**2 + q**2) / 2
+
+
+def _taylor_coefficients(expression: Any, variable: Any, degree: int) -> list[Any]:
+    """One derivative at a time, which keeps sums such as p² + q² whole for the kernels to share."""
+    coefficients = []
+    for power in range(degree + 1):
+        coefficients.append(expression.xreplace({variable: 0}) / math.factorial(power))
+        expression = expression.diff(variable)
+    return coefficients
