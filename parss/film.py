@@ -19,18 +19,17 @@ from parss.settings.declarations import Settings
 from parss.settings.schedules import reached
 from parss.solver.cost import advice_on_ranks
 from parss.stepping.adaptive import AdaptiveSteps
-from parss.stepping.diagnostics import Diagnostics, diagnose
-from parss.stepping.energy import Gauge
+from parss.stepping.diagnostics import Diagnostics, EnergyMeter, diagnose
 from parss.stepping.fixed import FixedSteps, fixed_step_plan
 from parss.stepping.integrator import Integrator
-from parss.stepping.stability import check_stability, explained
+from parss.stepping.stability import check_stability, with_cause
 from parss.surfaces.initial import fill_initial, resolve_grid
 
 log = logging.getLogger(__name__)
 
 
 class Film:
-    """Users see it through a `Simulation`. All ranks make the same calls."""
+    """The surface and its stepper, which `Simulation` wraps. All ranks make the same calls."""
 
     def __init__(self, settings: Settings, world: World) -> None:
         """A film with no surface yet: see `start` and `restore`."""
@@ -40,8 +39,8 @@ class Film:
             self.integrator = Integrator(self.domain, settings)
             stepper = AdaptiveSteps if settings.adaptive else FixedSteps
             self._stepper = stepper(self.integrator, settings)
-        self._gauge = Gauge(self.domain, self.integrator.model, settings.epsilon)
-        self.time = 0.0  # of the state shown, which may lie within the last adaptive step
+        self._meter = EnergyMeter(self.domain, self.integrator.energy, settings.epsilon)
+        self.time = 0.0  # of the present state, which may lie within the last adaptive step
         self._usable = True
 
     @classmethod
@@ -51,18 +50,19 @@ class Film:
 
     @classmethod
     def start_on(cls, settings: Settings, surface: Any, world: World) -> Film:
-        """The same, from what `resolve_grid` has already opened."""
+        """The film at an initial surface that `resolve_grid` has already opened."""
         film = cls(settings, world)
         integrator, progress = film.integrator, film.integrator.progress
         film._prepare()
         start_time = fill_initial(integrator.history.levels[0], settings, surface)
         film.time = progress.time = progress.start_time = start_time
         integrator.history.start()
-        if integrator.source:
-            integrator.source.check(start_time)
-        if settings.energy_density and not math.isfinite(film.diagnostics().energy):
+        if integrator.forcing:
+            integrator.forcing.check(start_time)
+        energy = integrator.energy
+        if not energy.finite_everywhere and not math.isfinite(film.diagnostics().energy):
             raise InputError(
-                f"energy_density {settings.energy_density} is not finite on the initial surface: "
+                f"{energy.in_words} is not finite on the initial surface: "
                 "some of its slopes lie where the formula is undefined or overflows"
             )
         return film
@@ -75,7 +75,7 @@ class Film:
         state: dict[str, Any],
         read: Callable[[dict[str, Field]], None],
     ) -> Film:
-        """The film that `saved` described. `read` fills the arrays that it is given."""
+        """The film in a state that `saved` returned. `read` fills the arrays that it is given."""
         film = cls(settings, world)
         film.integrator.restore(state)
         film._stepper.restore(state["control"])
@@ -105,18 +105,18 @@ class Film:
         return str(self.integrator.plan)
 
     def step(self) -> None:
-        """Take one step, and show its end."""
+        """Take one step."""
         self._check_usable()
         self._usable = False  # A step that fails has already overwritten part of the history.
         try:
             self._stepper.advance()
         except RunError as error:
-            raise explained(error, self.settings, self.time) from None
+            raise with_cause(error, self.settings, self.time) from None
         self._usable = True
         self.time = self.integrator.progress.time
 
     def step_towards(self, until: float) -> None:
-        """Show the next step's end, or `until` if an adaptive step passes it."""
+        """Move `time` to the next step's end, or to `until` if an adaptive step passes it."""
         if self.time == self.integrator.progress.time:
             self.step()
         if self.settings.adaptive:
@@ -134,11 +134,11 @@ class Film:
         return heights
 
     def diagnostics(self) -> Diagnostics:
-        measures = self._gauge.measure(self._state_at(self.time))
-        return diagnose(self.integrator, self.settings, measures, self.time)
+        averages = self._meter.measure(self._state_at(self.time))
+        return diagnose(self.integrator, self.settings, averages, self.time)
 
     def close(self) -> None:
-        """Give back what MPI lent."""
+        """Free the FFT's communicators."""
         self.integrator.close()
 
     def _prepare(self) -> None:

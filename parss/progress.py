@@ -6,7 +6,7 @@ import sys
 from time import monotonic
 from typing import Any
 
-from parss.settings.declarations import Settings, model_of
+from parss.settings.declarations import Settings, equation_of
 from parss.settings.schedules import reached
 
 
@@ -14,7 +14,7 @@ class Pace:
     """`time` is the film's, and `now` the wall clock's."""
 
     def __init__(self, settings: Settings, start: float, end: float | None = None) -> None:
-        self._exponent = model_of(settings).work_exponent if settings.adaptive else 1.0
+        self._exponent = equation_of(settings).energy.work_exponent if settings.adaptive else 1.0
         self._start, self.end = start, settings.t_end if end is None else end
         self.began = self._done_at_first = 0.0
         self._steps_at_first = 0

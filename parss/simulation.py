@@ -16,7 +16,7 @@ from parss.parallel.users_code import call_observers, own_turn
 from parss.parallel.world import launched_world, world_of
 from parss.progress import ProgressBar
 from parss.settings.advice import warn_of_coarse_grid, warn_of_unused
-from parss.settings.declarations import Settings, checked, given_in
+from parss.settings.declarations import Settings, checked, equation_of, given_in
 from parss.settings.schedules import reached
 from parss.stepping.diagnostics import Diagnostics
 from parss.surfaces.start_from import inherit_settings
@@ -49,7 +49,7 @@ class Simulation:
         settings, ranks = self.settings, self._film.domain.world.size
         return (
             f"<Simulation of {'x'.join(map(str, settings.n))} cells, "
-            f"{settings.energy_density or settings.model}, at t = {self.time:.6g} "
+            f"{equation_of(settings).energy.label}, at t = {self.time:.6g} "
             f"of {settings.t_end:g}, step {self.steps}{f', on {ranks} ranks' * (ranks > 1)}>"
         )
 

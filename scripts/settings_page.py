@@ -5,15 +5,17 @@ keywords that editors and type checkers see.
 Run `.venv/bin/python scripts/settings_page.py` after changing a setting; tests check both files.
 """
 
+import dataclasses
 import re
 from pathlib import Path
 
+from parss.equation.registry import ENERGIES, SETTINGS, TERMS
 from parss.formulas.formula import DIFFERENTIATED, EVALUATED
 from parss.formulas.operations import FUNCTIONS
 from parss.settings.declarations import DECLARATIONS, default_of, describe_default
 from parss.settings.flags import flag_of
 from parss.settings.presets import PRESETS
-from parss.settings.values import accepted_by
+from parss.values import accepted_by
 
 ROOT = Path(__file__).parent.parent
 PAGE = ROOT / "docs" / "settings.md"
@@ -70,10 +72,17 @@ def page() -> str:
 
 
 def keywords() -> str:
-    return KEYWORDS_HEAD + "".join(
+    accepted = (
         f"    {name}: {accepted_by(one.parse)}{' | None' if default_of(name) is None else ''}\n"
         for name, one in DECLARATIONS.items()
     )
+    stored = {
+        field.name: field.type.__name__ if type(field.type) is type else field.type
+        for part in (*ENERGIES, *TERMS)
+        for field in dataclasses.fields(part)
+    }
+    attributes = (f"    {name}: {stored[name]}\n" for name in SETTINGS)
+    return "".join([KEYWORDS_HEAD, *accepted, "\n\nclass EquationAttributes:\n", *attributes])
 
 
 if __name__ == "__main__":

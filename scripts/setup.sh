@@ -10,7 +10,7 @@ cd "$(dirname "${BASH_SOURCE[0]}")/.."
 
 packages=(gcc libc6-dev pkg-config python3-dev python3-venv
     openmpi-bin libopenmpi-dev libhdf5-openmpi-dev libfftw3-dev)
-test_packages=(git iproute2 munge python3-paraview slurm-client slurmctld slurmd)
+test_packages=(git gwyddion iproute2 munge python3-paraview slurm-client slurmctld slurmd)
 python=$PWD/.venv/bin/python
 stamp=.venv/setup-stamp
 cache=${XDG_CACHE_HOME:-$HOME/.cache}/parss/wheels

@@ -27,4 +27,4 @@ for kernels in compiled cached; do
 done
 "$python" -m pytest -q -m "not slow" -p no:cacheprovider \
     -k "not (allocates_no_field and fft)" \
-    tests/{analysis,compatibility,formulas,kernels,models,settings,solver} tests/job/test_format_*.py
+    tests/{analysis,compatibility,equation,formulas,kernels,settings,solver} tests/job/test_format_*.py

@@ -1,12 +1,12 @@
-"""What a run's model leads one to expect of it. Every law comes from parss.models."""
+"""What a run's equation leads one to expect of it. Every law comes from parss.equation."""
 
 import math
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
-from parss.models.model import Laws
-from parss.settings.declarations import Settings, model_of
+from parss.equation.energy import Laws
+from parss.settings.declarations import Settings, equation_of
 
 COMMON_QUANTITIES = ("energy", "roughness", "mound_size")
 DIRECTED_SIZES = ("axis_size", "diagonal_size")
@@ -20,7 +20,7 @@ class Expectations:
     facet_slope: float | None
     least_energy: float | None  # that any film on this domain can have
     square_symmetry: bool
-    driven: bool  # by a source, so that the energy need not fall
+    driven: bool  # by a term, so that the energy need not fall
 
     @property
     def quantities(self) -> tuple[str, ...]:
@@ -48,12 +48,12 @@ class Expectations:
 
 
 def expectations_of(settings: Settings) -> Expectations:
-    """The laws are those of free coarsening, so a source voids them. The bound always holds."""
-    model, sides = model_of(settings), settings.length
-    bound, driven = model.least_energy_density, settings.source is not None
-    least = math.prod(sides) * bound(settings.epsilon, max(sides)) if bound and sides else None
-    laws = Laws() if driven else model.laws
-    return Expectations(laws, model.facet_slope, least, model.square_symmetry, driven)
+    equation, sides = equation_of(settings), settings.length
+    energy, driven = equation.energy, not equation.is_gradient_flow
+    bound = energy.least_energy_density(settings.epsilon, max(sides)) if sides else None
+    least = None if bound is None else math.prod(sides) * bound
+    slope = energy.facet_slope or None
+    return Expectations(equation.laws, slope, least, energy.square_symmetry, driven)
 
 
 def exponent_text(exponent: Exponent) -> str:

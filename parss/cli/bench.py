@@ -9,10 +9,10 @@ import logging
 from collections.abc import Callable
 from typing import Any
 
+from parss import values
 from parss.cli.settings_flags import add_settings_flags, settings_from_flags
 from parss.errors import FINISHED
 from parss.parallel.launcher import launcher_rank
-from parss.settings import values
 from parss.settings.declarations import Settings
 
 log = logging.getLogger(__name__)

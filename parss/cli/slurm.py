@@ -13,11 +13,11 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from parss import values
 from parss.cli.bench import flag_type
 from parss.cli.settings_flags import add_settings_flags, flags_given, settings_from_flags
 from parss.errors import FINISHED, InputError
-from parss.settings import values
-from parss.settings.declarations import Settings, parse_setting
+from parss.settings.declarations import Settings, depends_on_seed, parse_setting
 from parss.settings.initial import is_file
 from parss.slurm.request import Job
 from parss.slurm.script import job_script
@@ -121,7 +121,7 @@ def _job_settings(arguments: argparse.Namespace, given: dict[str, Any]) -> dict[
 
 def _check_fit(job: Job, settings: Settings) -> None:
     """Refuse settings that do not suit the request."""
-    if job.seeds and settings.initial != "random":
+    if job.seeds and not depends_on_seed(settings):
         raise InputError(f"--seeds would repeat one run: initial is {settings.initial}")
     if job.tasks_per_node and settings.ranks and not job.ladder:
         along_x, along_y = settings.ranks

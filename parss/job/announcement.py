@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from parss.settings.declarations import Settings
+from parss.settings.declarations import Settings, equation_of
 from parss.surfaces.initial import describe_start
 
 
@@ -18,16 +18,9 @@ def announcement(
     return (
         f"film     {cells} cells on {sides}, epsilon = {settings.epsilon:g}, "
         f"from {describe_start(settings)}\n"
-        f"model    {_physics(settings)}\n"
+        f"model    {equation_of(settings)}\n"
         f"steps    {settings.scheme}, {steps}, to t = {settings.t_end:g}\n"
         f"solver   {settings.solver}, preconditioner {preconditioner}\n"
         f"ranks    {process_grid[0] * process_grid[1]} ({grid})\n"
         f"output   {output}"
     )
-
-
-def _physics(settings: Settings) -> str:
-    words = f"F = {settings.energy_density}" if settings.energy_density else settings.model
-    if settings.model == "square":
-        words += f", anisotropy = {settings.anisotropy:g}"
-    return words + (f", source S = {settings.source}" if settings.source else "")

@@ -7,7 +7,7 @@ from parss.film import working_bytes
 from parss.grid import Grid, Layout
 from parss.job.limits import CHECKPOINT_BYTES_PER_CELL
 from parss.parallel.memory import bytes_per_cell
-from parss.settings.declarations import Settings, model_of
+from parss.settings.declarations import Settings, equation_of
 from parss.settings.schedules import parse_schedule, reached
 from parss.solver.cost import step_seconds
 
@@ -37,7 +37,7 @@ def estimate(settings: Settings, layout: Layout, start: float = 0.0) -> Estimate
     grid, end = Grid(settings.n, settings.length), max(start, settings.t_end)
     if settings.adaptive:
         accuracy = (FITTED_RTOL / settings.rtol) ** (1 / (settings.max_order + 1))
-        work = ADAPTIVE_ITERATIONS, model_of(settings).work_exponent
+        work = ADAPTIVE_ITERATIONS, equation_of(settings).energy.work_exponent
         steps, iterations = (
             factor * accuracy * (end**exponent - start**exponent)
             for factor, exponent in (ADAPTIVE_STEPS, work)

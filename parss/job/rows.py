@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from parss.film import Film
+from parss.settings.declarations import equation_of
 from parss.settings.schedules import log_spaced, reached
 from parss.storage.atomic import writing
 from parss.storage.lock import confirm_held
@@ -83,8 +84,7 @@ class RowWriter:
         self._world.on_first(append)
         self._follow(row)
         settings = self._film.settings
-        # A source does work on the film, so its energy may rise.
-        must_fall = settings.scheme == "implicit" and not settings.source
+        must_fall = settings.scheme == "implicit" and equation_of(settings).is_gradient_flow
         if must_fall and row["energy"] > self._energy + 1e-9 * abs(self._energy):
             log.warning(f"the energy rose before t = {row['time']:.6g}: the steps are too large")
             self._energy = math.nan  # Once is enough.

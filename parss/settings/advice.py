@@ -4,8 +4,8 @@ import logging
 import math
 from collections.abc import Collection, Iterator
 
-from parss.models.model import Model
-from parss.settings.declarations import DECLARATIONS, Settings, default_of, model_of
+from parss.equation.energy import Energy
+from parss.settings.declarations import DECLARATIONS, Settings, default_of, equation_of
 from parss.settings.initial import BUILT_IN_SURFACES, FROM_FORMULA, FROM_FUNCTION, is_file
 
 log = logging.getLogger(__name__)
@@ -48,7 +48,7 @@ def warn_of_coarse_grid(settings: Settings) -> None:
     """Warn if the cells are too wide for the ridges, with the `n` that would do."""
     if settings.n is None or settings.length is None:
         return
-    width = settings.epsilon * _narrowest_feature(model_of(settings))
+    width = settings.epsilon * _narrowest_feature(equation_of(settings).energy)
     spacing = max(side / cells for side, cells in zip(settings.length, settings.n, strict=True))
     limit = COARSEST_WHEN_SMOOTH if settings.initial == "smooth" else COARSEST
     if spacing <= limit * width * (1 + 1e-9):
@@ -74,10 +74,10 @@ def _chosen(settings: Settings, given: Collection[str]) -> list[str]:
     return [name for name in given if getattr(settings, name) != default_of(name)]
 
 
-def _narrowest_feature(model: Model) -> float:
+def _narrowest_feature(energy: Energy) -> float:
     """In units of ε. The ripples that first grow on a flat film set the scale of any energy."""
-    instability = -model.mean_curvature(0.0)
-    return model.ridge_width / math.sqrt(instability) if instability > 0 else math.inf
+    instability = -energy.mean_curvature(0.0)
+    return energy.ridge_width / math.sqrt(instability) if instability > 0 else math.inf
 
 
 def _round_count(cells: float) -> float:
@@ -95,8 +95,8 @@ def _without_effect(settings: Settings) -> Iterator[tuple[tuple[str, ...], str]]
         yield ("rtol", "max_order"), "without --adaptive"
     if settings.scheme != "convex":
         yield ("stabilizer",), f"on the {settings.scheme} scheme"
-    if settings.model != "square":
-        yield ("anisotropy",), "without --model square"
+    for name, model in equation_of(settings).unused_settings():
+        yield (name,), f"without --model {model}"
     if settings.initial != "random":
         yield ("seed", "amplitude"), "unless initial is random"
     if not is_file(settings.initial):

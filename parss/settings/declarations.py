@@ -10,9 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 import tomli_w
 
+from parss.equation.equation import Equation
 from parss.errors import InputError
-from parss.models.choice import choose_model
-from parss.models.model import Model
 from parss.settings.derived import DEFAULT_LENGTH as DEFAULT_LENGTH
 from parss.settings.derived import derive, is_open, is_placeholder, overlay
 from parss.settings.fields import DECLARATIONS as DECLARATIONS
@@ -120,9 +119,14 @@ def default_of(name: str) -> Any:
     return parse_setting(name, getattr(Settings, name))
 
 
-def model_of(settings: Settings) -> Model:
-    """The slope energy that the settings name or spell out."""
-    return choose_model(settings.model, settings.anisotropy, settings.energy_density)
+def equation_of(settings: Settings) -> Equation:
+    """The energy and the terms that the settings describe."""
+    return Equation.from_settings(vars(settings))
+
+
+def depends_on_seed(settings: Settings) -> bool:
+    """Whether another seed gives another film."""
+    return settings.initial == "random" or equation_of(settings).is_random
 
 
 def checked(settings: object) -> Settings:

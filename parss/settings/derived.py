@@ -3,8 +3,9 @@
 from collections.abc import Collection, Mapping
 from typing import Any
 
+from parss.equation.equation import Equation
+from parss.equation.registry import IN_PLACE_OF_MODEL
 from parss.errors import InputError
-from parss.models.choice import choose_model
 from parss.settings.initial import FROM_FORMULA, FROM_RUN, InMemory, is_file
 
 DEFAULT_CELLS = (512, 512)
@@ -12,7 +13,7 @@ DEFAULT_LENGTH = (12.8, 12.8)
 
 # Each is a way to say the same thing. The first of a group holds a word when another is used.
 _ALTERNATIVES = {
-    "the energy": ("model", "energy_density"),
+    "the energy": ("model", *IN_PLACE_OF_MODEL),
     "the initial surface": ("initial", "initial_formula", "start_from"),
 }
 _RIVALS = {name: group for group in _ALTERNATIVES.values() for name in group}
@@ -26,7 +27,7 @@ def is_placeholder(name: str, value: Any) -> bool:
 
 def is_open(name: str, value: Any) -> bool:
     """Whether a value leaves the setting to its default, or to other settings."""
-    stands_in = name in ("energy_density", "initial_formula", "start_from")
+    stands_in = name in (*IN_PLACE_OF_MODEL, "initial_formula", "start_from")
     unset = value is None or (stands_in and isinstance(value, str) and value == "none")
     return unset or is_placeholder(name, value)
 
@@ -50,16 +51,15 @@ def derive(settings: Mapping[str, Any], given: Collection[str]) -> dict[str, Any
     derived = {"scheme": settings["scheme"] or _scheme(settings), **_surface(settings)}
     if settings["adaptive"] and derived["scheme"] != "implicit":
         raise InputError("adaptive steps need scheme implicit, not convex: set scheme to auto")
-    if settings["energy_density"] is not None:
+    if any(settings[name] is not None for name in IN_PLACE_OF_MODEL):
         derived["model"] = FROM_FORMULA
     return derived
 
 
 def _scheme(settings: Mapping[str, Any]) -> str:
-    if settings["adaptive"] or settings["energy_density"] is not None:
+    if settings["adaptive"] or any(settings[name] is not None for name in IN_PLACE_OF_MODEL):
         return "implicit"
-    model = choose_model(settings["model"], settings["anisotropy"], None)
-    return "convex" if model.convex_splitting else "implicit"
+    return "convex" if Equation.from_settings(settings).energy.convex_splitting else "implicit"
 
 
 def _surface(settings: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,22 +1,23 @@
 """Every setting, declared once. Flags, TOML keys, types and docs/settings.md come from here."""
-# ruff: noqa: RUF009 (`setting` returns a field)
 
-import dataclasses
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, make_dataclass
+from typing import TYPE_CHECKING, Any
 
-from parss.formulas.limits import DIFFERENTIATED
-from parss.models.choice import BUILT_IN_MODELS
-from parss.settings import values
-from parss.settings.declaring import Declaration, setting
+from parss import values
+from parss.equation.registry import DEFAULT_MODEL, MODELS
+from parss.equation.registry import SETTINGS as EQUATION_SETTINGS
 from parss.settings.initial import parse_initial
+from parss.values import declarations_of, setting
+
+if TYPE_CHECKING:
+    from parss.settings.keywords import EquationAttributes
 
 HIGHEST_ORDER = 5
 
 
 @dataclass(frozen=True, kw_only=True)
-class Fields:
-    """The fields of `Settings`. After changing one, run scripts/settings_page.py."""
+class _FirstFields:
+    """Those listed before the settings that the energies and the terms declare themselves."""
 
     n: Any = setting(
         None,
@@ -36,24 +37,28 @@ class Fields:
     )
     epsilon: float = setting(0.03, values.positive, "EPS", "ε, the width of a ridge")
     model: str = setting(
-        "slope-selection",
-        values.choice(*BUILT_IN_MODELS),
-        "NAME",
-        "`slope-selection`, `no-slope-selection` or `square`",
+        DEFAULT_MODEL, values.choice(*MODELS), "NAME", ", ".join(f"`{name}`" for name in MODELS)
     )
-    anisotropy: float = setting(
-        0.0, values.above_minus_one, "B", "b of the `square` model, above −1"
+
+
+if TYPE_CHECKING:
+
+    class _EquationFields(_FirstFields, EquationAttributes): ...
+
+else:
+    _EquationFields = make_dataclass(
+        "_EquationFields",
+        [(name, Any, one.as_field()) for name, one in EQUATION_SETTINGS.items()],
+        bases=(_FirstFields,),
+        frozen=True,
+        kw_only=True,
     )
-    energy_density: str | None = setting(
-        None,
-        values.formula("p", "q", limits=DIFFERENTIATED),
-        "FORMULA",
-        "your own F in place of `model`, in the slopes `p` and `q`",
-        word="none",
-    )
-    source: str | None = setting(
-        None, values.formula("x", "y", "t"), "FORMULA", "S, in `x`, `y` and `t`", word="none"
-    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fields(_EquationFields):
+    """The fields of `Settings`. After changing one, run scripts/settings_page.py."""
+
     dt: float = setting(0.001, values.positive, "DT", "the step; the first one, if adaptive")
     t_end: float = setting(
         1.0,
@@ -206,6 +211,4 @@ class Fields:
     )
 
 
-DECLARATIONS: dict[str, Declaration] = {
-    field.name: field.metadata["declaration"] for field in dataclasses.fields(Fields)
-}
+DECLARATIONS = declarations_of(Fields)

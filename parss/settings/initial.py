@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from parss.settings import values
+from parss import values
 
 BUILT_IN_SURFACES = ("random", "smooth", "li-liu")
 FROM_FORMULA, FROM_RUN, FROM_FUNCTION = "<formula>", "<start-from>", "<function>"

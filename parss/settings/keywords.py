@@ -45,3 +45,9 @@ class SettingsKeywords(TypedDict, total=False):
     checkpoint_every: float | str
     max_walltime: float | str | None
     stall_timeout: float | str | None
+
+
+class EquationAttributes:
+    anisotropy: float
+    energy_density: str | None
+    source: str | None

@@ -5,11 +5,11 @@ from typing import Protocol
 
 import numpy as np
 
+from parss.equation.energy import Energy
 from parss.kernels.arguments import SlopeEnergy, numbers_of
 from parss.kernels.calls import Call, in_turn
 from parss.kernels.padding import scratch_rows
 from parss.kernels.residual import GHOSTS, RESIDUAL_ROWS, Move, ResidualSums, descend
-from parss.models.model import Model
 from parss.parallel.field import Domain, Field
 from parss.parallel.messages import reducing
 from parss.solver.convergence import Goal, Solve, scale_for
@@ -21,16 +21,16 @@ RECORDED_RESIDUALS = 100_000
 
 
 class System:
-    def __init__(self, domain: Domain, model: Model) -> None:
+    def __init__(self, domain: Domain, energy: Energy) -> None:
         self.domain, self.workspace = domain, Workspace()
-        self.energy = SlopeEnergy(model.density, model.anisotropy)
+        self.energy = SlopeEnergy(energy.density, energy.coefficients.get("b", 0.0))
         self.f = Field(domain, GHOSTS)
         self.coefficients = cell_coefficients(domain.grid)
         self.solve, self.sums, self.move = Solve(), ResidualSums(), Move()
         self.solve.cells = domain.grid.cells
         self.residuals = np.empty(RECORDED_RESIDUALS)
         self.equation = Equation(0.0, 0.0, 0.0)
-        self._curvature = max(model.facet_curvature, 1.0)
+        self._curvature = max(energy.facet_curvature, 1.0)
         self._scratch = scratch_rows(RESIDUAL_ROWS, domain.block_shape[1], GHOSTS, np.float64)
 
     def pose(self, equation: Equation, goal: Goal, size: float) -> None:

@@ -1,15 +1,47 @@
-"""The numbers that describe a state."""
+"""The energy and the other numbers that describe a state."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
+import numpy as np
+
+from parss.equation.energy import Energy
+from parss.kernels.arguments import SlopeEnergy, numbers_of
+from parss.kernels.calls import Call, in_turn
+from parss.kernels.measures import EnergySums, change_sums, energy_sums
+from parss.parallel.field import Domain, Field
+from parss.parallel.messages import reducing
 from parss.settings.declarations import Settings
-from parss.stepping.energy import Measures, inertia
+from parss.solver.equation import cell_coefficients
+from parss.stepping.history import History
 from parss.stepping.integrator import Integrator
 
 
 @dataclass(frozen=True)
 class Diagnostics:
-    """The numbers that describe a state: a row of series.csv."""
+    """The numbers that describe a state: a row of series.csv.
+
+    Parameters
+    ----------
+    step : int
+        The number of steps taken.
+    time : float
+        The time of the state.
+    dt : float
+        The size of the last step.
+    energy : float
+        E = ∫ F(∇φ) + ε²(Δφ)²/2, on the grid.
+    modified_energy : float
+        What the `convex` scheme never raises. With other schemes it equals `energy`.
+    roughness : float
+        The RMS of the heights less their mean.
+    mean : float
+        The mean height.
+    iterations : int
+        The solver's iterations in the last step, rejected attempts included.
+    total_iterations : int
+        Its iterations in all steps.
+    """
 
     step: int
     time: float
@@ -22,20 +54,77 @@ class Diagnostics:
     total_iterations: int
 
 
+class Averages(NamedTuple):
+    mean: float
+    roughness: float
+    mean_square_slope: float
+    excess_energy: float  # less a flat film's, whose round-off would hide a small ripple's energy
+    energy_round_off: float
+
+
+class EnergyMeter:
+    """Sums the energy and the other averages of a state, over all ranks."""
+
+    def __init__(self, domain: Domain, energy: Energy, epsilon: float) -> None:
+        self._domain, self._energy, self._sums = domain, energy, EnergySums()
+        self._bending = (epsilon * domain.grid.laplacian_unit) ** 2 / 2
+        self._calls: dict[Field, Call] = {}
+
+    def measure(self, phi: Field) -> Averages:
+        grid, sums = self._domain.grid, self._sums
+        (self._calls.get(phi) or self._prepare(phi))()
+        mean, slope = sums.phi / grid.cells, sums.square_slope / grid.cells
+        density, bending = (
+            sums.density / grid.cells,
+            self._bending * sums.square_laplacian / grid.cells,
+        )
+        magnitude = abs(density) + slope + bending + self._energy.density_round_off
+        return Averages(
+            mean,
+            max(sums.phi_phi / grid.cells - mean * mean, 0) ** 0.5,
+            slope,
+            grid.area * (density + bending),
+            1e-14 * grid.area * magnitude,
+        )
+
+    def _prepare(self, phi: Field) -> Call:
+        world, cell = self._domain.world, cell_coefficients(self._domain.grid)
+        energy = SlopeEnergy(self._energy.density, self._energy.coefficients.get("b", 0.0))
+        call = self._calls[phi] = in_turn(
+            energy_sums.bind(phi.cells, energy, cell, self._sums),
+            world.meter.lapping("stencils"),
+            reducing(world, numbers_of(self._sums)),
+        )
+        return call
+
+
+def _modified_energy_extra(history: History) -> float:
+    """What the `convex` scheme's modified energy adds: ‖δ‖²/4s + ‖∇_hδ‖²/2, over all ranks."""
+    timeline, grid = history.timeline, history.domain.grid
+    if not timeline.known:
+        return 0.0
+    sums = np.zeros(2)
+    now, before = history.levels[0].cells, history.levels[1].cells
+    change_sums(now, before, timeline.means[0] - timeline.means[1], *grid.inverse_squares, sums)
+    squares, slopes = history.domain.world.sum(sums)
+    return grid.area / grid.cells * (squares / (4 * timeline.steps[0]) + slopes / 2)
+
+
 def diagnose(
-    integrator: Integrator, settings: Settings, measures: Measures, time: float
+    integrator: Integrator, settings: Settings, averages: Averages, time: float
 ) -> Diagnostics:
     """The row of a state within the last step, summed over all ranks."""
     history, progress = integrator.history, integrator.progress
-    energy = measures.excess_energy + history.domain.grid.area * integrator.model.flat_density
+    energy = averages.excess_energy + history.domain.grid.area * integrator.energy.flat_density
+    extra = _modified_energy_extra(history) if settings.scheme == "convex" else 0
     return Diagnostics(
         step=progress.step,
         time=time,
         dt=history.timeline.steps[0],
         energy=energy,
-        modified_energy=energy + (inertia(history) if settings.scheme == "convex" else 0),
-        roughness=measures.roughness,
-        mean=integrator.mean_at(time) + measures.mean,
+        modified_energy=energy + extra,
+        roughness=averages.roughness,
+        mean=integrator.mean_at(time) + averages.mean,
         iterations=progress.iterations,
         total_iterations=progress.total_iterations,
     )

@@ -4,21 +4,21 @@ from typing import Any
 
 from parss.errors import RunError
 from parss.grid import Grid, Layout
-from parss.settings.declarations import Settings, model_of
+from parss.settings.declarations import Settings, equation_of
 from parss.solver.convergence import Goal, SolveError
 from parss.solver.equation import LinearOperator
 from parss.solver.plan import Plan, choose_plan, effort_for
 from parss.stepping.integrator import Integrator
-from parss.stepping.schemes import Recipe, convex_step, implicit_step
+from parss.stepping.schemes import StepFormula, convex_step, implicit_step
 
 
-def fixed_step(settings: Settings, *, first: bool) -> tuple[Recipe, LinearOperator]:
+def fixed_step(settings: Settings, *, first: bool) -> tuple[StepFormula, LinearOperator]:
     """The first step of size `dt`, or any later one, and the L that it preconditions with."""
     if settings.scheme == "convex":
-        recipe = convex_step(settings.dt, first, settings.epsilon, settings.stabilizer)
+        formula = convex_step(settings.dt, first, settings.epsilon, settings.stabilizer)
     else:
-        recipe = implicit_step(settings.dt, (settings.dt,), 1 if first else 2, settings.epsilon)
-    return recipe, recipe.equation.linear_operator(model_of(settings).facet_curvature)
+        formula = implicit_step(settings.dt, (settings.dt,), 1 if first else 2, settings.epsilon)
+    return formula, formula.equation.linear_operator(equation_of(settings).energy.facet_curvature)
 
 
 def fixed_step_plan(settings: Settings, layout: Layout, *, first: bool = False) -> Plan:
@@ -45,11 +45,11 @@ class FixedSteps:
 
     def advance(self) -> None:
         integrator, step = self._integrator, self._integrator.progress.step + 1
-        recipe, operator = self._later if step > 1 else self._first
+        formula, operator = self._later if step > 1 else self._first
         # A product, because a running sum of ten million steps would drift.
         end = integrator.progress.start_time + step * self._dt
         try:
-            solve = integrator.attempt(recipe, operator, self._goal, end)
+            solve = integrator.attempt(formula, operator, self._goal, end)
         except SolveError as error:
             raise RunError(
                 f"step {step} (t = {end:.6g}) failed: {error}. Try a smaller dt, or adaptive steps"

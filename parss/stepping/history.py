@@ -40,7 +40,7 @@ class History:
         self.roughness = 0.0
         self.mean = 0.0  # of the true field at the start
         self._entry, self._before_accepting = Entry(), (0, 0.0)
-        # The solver keeps the new ghosts up to date, but extrapolation would magnify any slip.
+        # The solver keeps the new ghosts up to date, but extrapolation would magnify any mismatch.
         entering = enter.bind(self.timeline, self._entry)
         self._accepting = {
             level: in_turn(entering, level.exchanging(GHOSTS)) for level in self.levels
@@ -48,7 +48,7 @@ class History:
 
     @property
     def steps(self) -> list[float]:
-        """The sizes of the steps that it knows, newest first."""
+        """The sizes of the steps between the stored states, newest first."""
         return self.timeline.steps[: self.timeline.known]
 
     def start(self) -> None:
@@ -66,7 +66,7 @@ class History:
         self.fill_ghosts()
 
     def fill_ghosts(self) -> None:
-        """Make ready to step, once the cells of `fields` have been filled."""
+        """Fill the ghost cells, once the cells of `fields` have been filled."""
         fields = list(self.fields().values())
         if not self.timeline.known:
             self.levels[1].cells[...] = self.levels[0].cells  # The first step takes φ⁻¹ = φ⁰.
@@ -94,7 +94,7 @@ class History:
         self.newest_pending = False
 
     def weights_at(self, before_newest: float, degree: int) -> list[float]:
-        """Those of the newest states that interpolate to a time within the last step."""
+        """The weights on the newest states that interpolate to a time within the last step."""
         weights = [0.0] * LIST_LENGTH
         lagrange(self.timeline.steps, 0, degree if before_newest else 0, -before_newest, weights)
         return weights

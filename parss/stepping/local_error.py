@@ -20,7 +20,7 @@ PEAK_ALLOWANCE = 30  # the error in any one cell may be this many times the RMS 
 
 class LocalError:
     def __init__(self, integrator: Integrator) -> None:
-        self._history, self._source = integrator.history, integrator.source
+        self._history, self._forcing = integrator.history, integrator.forcing
         self._degrees, (self._squares, self._peaks) = Degrees(), np.zeros((2, SECOND_DIFFERENCES))
         levels = self._history.levels
         self._calls = {levels[k]: self._prepare(levels[k:] + levels[:k]) for k in range(3)}
@@ -28,7 +28,7 @@ class LocalError:
     def estimate(self, orders: range, order: int) -> tuple[dict[int, float], float]:
         """The error that the step just taken would have had at each order, over all ranks.
 
-        Also, at its own `order`, the error's RMS over that measure: small if it sat in one place.
+        Also, at its own `order`, the error's RMS over its norm: small if few cells held it.
         """
         history, steps = self._history, self._history.steps
         highest = len(steps) - 1
@@ -43,13 +43,13 @@ class LocalError:
         for other in orders:
             degree = min(other, highest)
             rms = math.sqrt(squares[degree] / cells) / scale
-            if self._source:
-                rms = math.hypot(rms, self._error_of_mean(self._source.deposits, degree))
-            # The peak does not thin out as the domain grows, as the RMS of one mound's error does.
-            measure = max(rms, math.sqrt(peaks[degree]) / scale / PEAK_ALLOWANCE)
-            errors[other] = measure * _error_constant(steps, other)
-            if other == order and measure:
-                spread = rms / measure
+            if self._forcing:
+                rms = math.hypot(rms, self._error_of_mean(self._forcing.deposits, degree))
+            # One mound's error adds ever less to the RMS as the domain grows; the peak keeps it.
+            norm = max(rms, math.sqrt(peaks[degree]) / scale / PEAK_ALLOWANCE)
+            errors[other] = norm * _error_constant(steps, other)
+            if other == order and norm:
+                spread = rms / norm
         return errors, spread
 
     def _error_of_mean(self, deposits: list[float], degree: int) -> float:
@@ -57,19 +57,18 @@ class LocalError:
         lagrange(steps, 1, degree, steps[0], weights)
         pairs = zip(weights, deposits, strict=False)
         error = abs(sum(weight * (deposit - deposits[0]) for weight, deposit in pairs))
-        return max(
-            0.0, error - 1e-13 * abs(deposits[0])
-        )  # A thick film's mean is rounded coarsely.
+        round_off = 1e-13 * abs(deposits[0])  # large on a thick film
+        return max(0.0, error - round_off)
 
     def _prepare(self, levels: list[Field]) -> Call:
         history, world = self._history, self._history.domain.world
-        judged = history.timeline, self._degrees, np.zeros((SECOND_DIFFERENCES,) * 2)
+        arguments = history.timeline, self._degrees, np.zeros((SECOND_DIFFERENCES,) * 2)
         scratch = scratch_rows(1, history.domain.block_shape[1], GHOSTS, np.float32)
         fields = *(level.cells for level in levels), history.differences
         return in_turn(
-            weigh_errors.bind(*judged),
+            weigh_errors.bind(*arguments),
             world.meter.lapping("other"),
-            error_sizes.bind(*fields, *judged, scratch, self._squares, self._peaks),
+            error_sizes.bind(*fields, *arguments, scratch, self._squares, self._peaks),
             world.meter.lapping("stencils"),
             reducing(world, self._squares),
             reducing(world, self._peaks, "MAX"),

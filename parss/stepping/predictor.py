@@ -16,7 +16,7 @@ from parss.solver.equation import LinearOperator
 from parss.stepping.history import History
 
 REVIEW_EVERY = 4  # steps
-SAMPLED_ROWS = 16  # of the whole grid, so that the layout does not sway the choice
+SAMPLED_ROWS = 16  # of the whole grid, so that the layout does not affect the choice
 
 
 class Predictor:
@@ -27,19 +27,23 @@ class Predictor:
         self._degrees.lowest, self._squares = 1, np.zeros(SECOND_DIFFERENCES + 1)
         self._filter_unit = (domain.grid.largest_eigenvalue / 4) ** 2
 
-        judged = self._timeline, self._degrees, np.zeros((self._squares.size, SECOND_DIFFERENCES))
+        arguments = (
+            self._timeline,
+            self._degrees,
+            np.zeros((self._squares.size, SECOND_DIFFERENCES)),
+        )
         stride = max(1, min(domain.grid.shape[0] // SAMPLED_ROWS, 64))
         rows = -domain.block[0].start % stride, stride
         scratch = scratch_rows(SECOND_DIFFERENCES, domain.block_shape[1], GHOSTS, np.float64)
         self._try_degrees = in_turn(
-            weigh_errors.bind(*judged),
-            sampled_errors.bind(history.differences, *judged, *rows, scratch, self._squares),
+            weigh_errors.bind(*arguments),
+            sampled_errors.bind(history.differences, *arguments, *rows, scratch, self._squares),
             domain.world.meter.lapping("stencils"),
             reducing(domain.world, self._squares),
         )
 
     def review(self, operator: LinearOperator) -> None:
-        """Choose the degree anew, alike on all ranks. Needs the newest second difference made."""
+        """Choose the degree, the same on all ranks. The newest second difference must exist."""
         highest = self._degrees.highest = self._timeline.known - 1
         if highest >= 2:
             self._degrees.stiffness = operator.c * self._filter_unit

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from parss.equation.registry import TERM_SETTINGS
 from parss.errors import InputError
 from parss.settings.declarations import DECLARATIONS, Settings
 from parss.settings.initial import is_file
@@ -16,8 +17,8 @@ _GRID = ("n", "length")
 def resumed_settings(folder: Path, saved: Settings, given: dict[str, Any], size: int) -> Settings:
     """The run's own settings, with those of the given ones that it may change on `size` ranks."""
     free = {name: value for name, value in given.items() if not DECLARATIONS[name].fixed}
-    # None leaves the choice to the run, but of a source it says that there is none.
-    asked = {name: value for name, value in given.items() if value is not None or name == "source"}
+    # None leaves the choice to the run, but of a term it says that there is none.
+    asked = {name: v for name, v in given.items() if v is not None or name in TERM_SETTINGS}
     if "start_from" in asked:
         asked.pop("initial", None)
     # What was left to a height map that no job has opened yet cannot clash.

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from parss import values
 from parss.errors import InputError
-from parss.settings import values
-from parss.settings.declarations import Settings
+from parss.settings.declarations import Settings, equation_of
 from parss.settings.schedules import reached
 from parss.storage.lock_owner import LOCK_NAME, STATUS_NAME
 from parss.storage.series import read_series
@@ -44,7 +44,7 @@ class Run:
             state = f"unfinished, at t = {now:g} of {settings.t_end:g}"
         cells = "x".join(map(str, settings.n)) + " cells, " if settings.n else ""
         return (
-            f"<Run {self.path}: {state}; {settings.energy_density or settings.model}, {cells}"
+            f"<Run {self.path}: {state}; {equation_of(settings).energy.label}, {cells}"
             f"epsilon = {settings.epsilon:g}; snapshots: {len(self.snapshots)}, rows: {len(times)}>"
         )
 

@@ -4,6 +4,7 @@ import logging
 from pathlib import Path
 from typing import Any
 
+from parss.equation.registry import ENERGY_SETTINGS, IN_PLACE_OF_MODEL
 from parss.errors import InputError
 from parss.settings.declarations import Settings, distinctive_settings, parse_setting
 from parss.settings.derived import is_open, overlay
@@ -101,7 +102,7 @@ def _inherited(saved: Settings, given: dict[str, Any]) -> dict[str, Any]:
     if given.get("scheme") == "convex":
         left_out.add("adaptive")
     other_model = not is_open("model", given.get("model")) and given["model"] != saved.model
-    if other_model or not is_open("energy_density", given.get("energy_density")):
-        left_out.add("anisotropy")
+    if other_model or not all(is_open(name, given.get(name)) for name in IN_PLACE_OF_MODEL):
+        left_out.update(ENERGY_SETTINGS)
     chosen = distinctive_settings(saved)
     return {name: value for name, value in chosen.items() if name not in left_out}

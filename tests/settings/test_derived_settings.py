@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from parss import InputError, Settings
 from parss.cli.settings_flags import add_settings_flags, attach_signed_values, settings_from_flags
-from parss.settings.declarations import distinctive_settings, given_in, model_of
+from parss.settings.declarations import distinctive_settings, equation_of, given_in
 from parss.settings.flags import as_flags
 from parss.settings.initial import is_file
 
@@ -118,7 +118,7 @@ def test_a_later_way_to_say_a_thing_replaces_an_earlier_one(tmp_path):
     assert Settings.load(tmp_path / "config.toml") == own
     other = Settings.load(tmp_path / "config.toml", model="square", initial="smooth")
     assert (other.energy_density, other.initial_formula) == (None, None)
-    assert model_of(other).name == "square"
+    assert equation_of(other).energy.name == "square"
     assert own.replace(initial_formula=None).initial == "random"
 
 

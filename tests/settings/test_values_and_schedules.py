@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import parss
-from parss.settings import values
+from parss import values
 from parss.settings.declarations import DECLARATIONS, parse_setting
 from parss.settings.schedules import parse_schedule, reached
 

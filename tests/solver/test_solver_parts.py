@@ -7,10 +7,10 @@ from films import SMOOTH, finished, simulation
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from parss.equation.energies.slope_selection import SlopeSelection
 from parss.grid import Grid, split_grid
 from parss.kernels.arguments import SlopeEnergy
 from parss.kernels.line_search import LINE_SUMS, first_line_sums, line_sums
-from parss.models.slope_selection import slope_selection
 from parss.parallel import fourier
 from parss.parallel.field import Domain, Field
 from parss.parallel.world import World
@@ -42,7 +42,7 @@ def test_the_line_search_ends_where_the_residual_is_normal_to_the_direction(shap
     phi, f, p = np.random.default_rng(0).normal(0, 0.1, (3, *shape))
     g = r = f - plain.operator(phi, h, *equation)
     phi_, r_, g_, p_ = (filled(domain, values).cells for values in (phi, r, g, p))
-    energy, sums = SlopeEnergy(slope_selection().density, 0), np.zeros(LINE_SUMS)
+    energy, sums = SlopeEnergy(SlopeSelection.density, 0), np.zeros(LINE_SUMS)
     coefficients = cell_coefficients(domain.grid)
     coefficients.s, coefficients.c = equation[1], equation[2] / h[0] ** 4
     if beta:

@@ -9,7 +9,7 @@ from films import SMOOTH, finished, history_of, saved, simulation
 
 import parss
 from parss.solver.convergence import NO_MINIMUM
-from parss.stepping.energy import Gauge
+from parss.stepping.diagnostics import EnergyMeter
 
 
 def relative_error(film, exact):
@@ -154,13 +154,13 @@ def test_too_few_iterations_make_it_take_smaller_steps(mounds):
 
 def test_a_step_that_raises_the_energy_is_retried_smaller(monkeypatch):
     film = finished(n=16, length=0.4, adaptive=True, t_end=0.01)
-    rejected, measure, lies = film._film.integrator.progress.rejected, Gauge.measure, [1e3]
+    rejected, measure, lies = film._film.integrator.progress.rejected, EnergyMeter.measure, [1e3]
 
     def measure_too_high(*arguments):
         true = measure(*arguments)
         return true._replace(excess_energy=true.excess_energy + (lies.pop() if lies else 0))
 
-    monkeypatch.setattr(Gauge, "measure", measure_too_high)
+    monkeypatch.setattr(EnergyMeter, "measure", measure_too_high)
     film.step()
     assert film._film.integrator.progress.rejected > rejected
     assert film._film.integrator.progress.order == 1

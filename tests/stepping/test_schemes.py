@@ -62,8 +62,8 @@ def test_bdf_keeps_its_order_on_random_step_sequences(exact_in_time, order, spre
         steps = np.concatenate([1.1 ** np.arange(-120.0, 0), steps])
         for step in (steps * 0.16 / steps.sum()).tolist():
             earlier = integrator.history.steps
-            recipe = implicit_step(step, earlier, min(order, len(earlier) + 1), 0.1)
-            integrator.attempt(recipe, recipe.equation.linear_operator(1), Goal(1e-14, 100), 0)
+            formula = implicit_step(step, earlier, min(order, len(earlier) + 1), 0.1)
+            integrator.attempt(formula, formula.equation.linear_operator(1), Goal(1e-14, 100), 0)
             integrator.count_step(0, order, 0)
         return (integrator.history.levels[0].cells - exact + exact.mean()).std(), count + 10
 

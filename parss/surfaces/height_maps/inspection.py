@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from parss.settings.declarations import equation_of
 from parss.surfaces.functions import SEAM_RATIO
 from parss.surfaces.height_maps.height_map import HeightMap
 from parss.surfaces.height_maps.survey import Survey
@@ -141,9 +142,9 @@ def _of_edges(surface: InitialSurface) -> Iterator[str]:
 
 
 def _of_slopes(surface: InitialSurface) -> Iterator[str]:
-    source, model = surface.source, surface.settings.model
+    source = surface.source
     typical, steepest = _slopes(surface)
-    selects = model in ("slope-selection", "square")
+    selects = equation_of(surface.settings).energy.facet_slope > 0
     allowance = 1 if selects else UNSELECTED_STEEPNESS
     advice = "check --height-scale, and --length or --length-scale"
     extent = surface.tile.extent

@@ -7,7 +7,7 @@ import numpy as np
 from parss.grid import Grid
 
 
-class Growth:
+class RippleGrowth:
     """An implicit step much longer than a ripple's e-folding time damps it instead.
 
     Error control cannot see that while the ripple is tiny, so its rate must bound the step.
@@ -25,9 +25,10 @@ class Growth:
         self._bending = (epsilon * (weight_x * x + weight_y * y)).ravel()[1:] ** 2
 
     def rate(self, mean_square_slope: float) -> float:
-        """The largest rate, with the film's slopes taken as an even stiffening; 0 if none grows."""
-        drive = -self._mean_curvature(mean_square_slope)
-        return max(0.0, float((drive * self._skew - self._bending).max())) if drive > 0 else 0.0
+        """The largest rate, with F″ averaged over slopes of this mean square; 0 if none grows."""
+        if (curvature := self._mean_curvature(mean_square_slope)) >= 0:
+            return 0.0
+        return max(0.0, float((-curvature * self._skew - self._bending).max()))
 
 
 def _sample(highest: int) -> np.ndarray:

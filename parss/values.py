@@ -1,21 +1,71 @@
-"""Parsers for the values of settings. Each raises ValueError with the words "must be …"."""
+"""Declaring a setting, and parsing its value. A parser raises ValueError with "must be …"."""
 
+import dataclasses
 import json
 import math
 import numbers
 import os
 import re
+import reprlib
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from typing import Any
 
 from parss.errors import InputError
-from parss.formulas.limits import EVALUATED, Limits
+from parss.formulas.parsing import EVALUATED, Limits
 from parss.text import nearest
 
 Parser = Callable[[Any], Any]
 
 _UNIT_SECONDS = {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86400}
 _LARGEST_INTEGER = 2**63 - 1  # that TOML and HDF5 can store
+
+
+@dataclass(frozen=True)
+class Declaration:
+    """How one setting is read and described."""
+
+    default: Any
+    parse: Parser
+    metavar: str
+    meaning: str
+    unset: str  # what None stands for
+    unset_word: str | None  # how files spell None, since TOML has no null
+    fixed: bool  # whether a resumed run must keep it
+
+    def as_field(self) -> Any:
+        return dataclasses.field(default=self.default, metadata={"declaration": self})
+
+    def read(self, name: str, value: Any) -> Any:
+        """The value in its one stored form."""
+        if isinstance(value, str) and value == self.unset_word:
+            return None
+        try:
+            return self.parse(value)
+        except InputError as error:  # It already says what was given.
+            raise InputError(f"{name} {error}") from None
+        except ValueError as error:
+            shown = repr(value[:200]) if isinstance(value, str) else reprlib.repr(value)
+            raise InputError(f"{name} {error}, not {shown}") from None
+
+
+def setting(
+    default: Any,
+    parse: Parser,
+    metavar: str,
+    meaning: str,
+    *,
+    unset: str = "none",
+    word: str | None = None,
+    fixed: bool = True,
+) -> Any:
+    """Declare a setting, as a field of a dataclass."""
+    return Declaration(default, parse, metavar, meaning, unset, word, fixed).as_field()
+
+
+def declarations_of(declaring: Any) -> dict[str, Declaration]:
+    """The settings of a dataclass, by name."""
+    return {field.name: field.metadata["declaration"] for field in dataclasses.fields(declaring)}
 
 
 def accepts(annotation: str) -> Callable[[Parser], Parser]:

@@ -8,8 +8,8 @@ import pytest
 from films import finished, history_of, orders, simulation
 
 import parss
-from parss.models.choice import choose_model
-from parss.models.custom import custom
+from parss.equation.energies.custom import Custom
+from parss.settings.declarations import equation_of
 
 TWO_PI = 2 * math.pi
 WAVES = {
@@ -145,8 +145,8 @@ def test_every_function_of_a_formula_is_differentiated_and_compiled():
     [("slope-selection", 0), ("no-slope-selection", 0), *(("square", b) for b in (-0.5, 0, 2))],
 )
 def test_what_a_model_states_of_itself_is_what_sampling_its_formula_finds(name, b):
-    model = choose_model(name, b, None)
-    sampled = custom(model.density.replace("b", f"({b})"))
+    model = equation_of(parss.Settings(model=name, anisotropy=b)).energy
+    sampled = Custom(model.density.replace("b", f"({b})"))
     assert (sampled.quartic, sampled.unbounded_below) == (model.quartic, False)
     assert sampled.facet_curvature == pytest.approx(model.facet_curvature, rel=0.15)
     for square_slope in (0, 0.3, 2):

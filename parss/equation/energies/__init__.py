@@ -1,0 +1,1 @@
+"""The energy densities F, one file each."""

@@ -1,0 +1,1 @@
+"""What is added to the gradient flow, one file each."""
