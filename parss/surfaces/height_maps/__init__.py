@@ -1,5 +1,5 @@
-"""Height maps: users' own surfaces, as the initial data of a run. Needs no MPI."""
+from parss.surfaces import scan_log
+from parss.surfaces.scan import InitialSurface, open_initial  # noqa: F401 FORWARD
 
-from parss.surfaces.height_maps.surface import InitialSurface, open_initial
-
-__all__ = ["InitialSurface", "open_initial"]
+InitialSurface.notes = scan_log.notes  # type: ignore[attr-defined]  # FORWARD
+InitialSurface.warnings = scan_log.warnings  # type: ignore[attr-defined]  # FORWARD

@@ -1,0 +1,1 @@
+"""Height maps in the files of instruments and other programs. Needs neither MPI nor kernels."""

@@ -1,0 +1,133 @@
+"""What every reader returns, and the checks that the readers share."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from parss.errors import InputError
+from parss.storage.reader import Snapshot
+from parss.text import nearest
+
+MEBIBYTE = 2**20
+BINARY_LIMIT = 256 * MEBIBYTE
+TEXT_LIMIT = 64 * MEBIBYTE
+NO_DATA_FROM = 1e30  # Programs mark holes with 1e30, 9.97e36, 1.7e38, 3.4e38 and the like.
+IMAGE_AXES = "x along a row, y rising from the first row to the last"
+
+
+@dataclass(frozen=True)
+class LazyArray:
+    """Stands in for an array whose windows are read or computed only when they are asked for."""
+
+    shape: tuple[int, ...]
+    window: Callable[[slice, slice], np.ndarray]
+
+    def __getitem__(self, key: tuple[slice, slice]) -> np.ndarray:
+        return self.window(*key)
+
+
+@dataclass(frozen=True)
+class HeightMap:
+    """A file's heights, in the order in which they are stored, so that a row is quick to read."""
+
+    path: Path | str  # or "<array>"
+    stored: np.ndarray | LazyArray
+    description: str
+    axes: str = "indexed [x, y]"  # for the log
+    rows_are_y: bool = False
+    # Names a stored row and column in a message, as the format's users would.
+    place: Callable[[int, int], str] = "[{}, {}]".format
+    extent: tuple[float, float] | None = None
+    extent_unit: str = ""
+    height_unit: str = ""
+    height_factor: float = 1.0  # from the stored numbers to `height_unit`
+    no_data: float | None = None  # the stored number that marks a hole, if the file names one
+    snapshot: Snapshot | None = None
+    epsilon: float | None = None  # of a snapshot's run
+    notes: Sequence[str] = ()
+    warnings: Sequence[str] = ()
+
+    def __post_init__(self) -> None:
+        if len(shape := self.stored.shape) != 2 or min(shape) < 2:
+            hint = ", a line profile perhaps" if sum(cells > 1 for cells in shape) == 1 else ""
+            raise InputError(
+                f"{self.path} holds an array of shape {shape}{hint}: "
+                "a height map has two axes, of at least 2 cells each"
+            )
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """Cells along x and y."""
+        rows, columns = self.stored.shape
+        return (columns, rows) if self.rows_are_y else (rows, columns)
+
+    def read(self, rows: slice, columns: slice = slice(0, None)) -> np.ndarray:
+        """A window of heights, or an error if it has a hole. The slices have explicit starts."""
+        with reading(self.path, self.description):
+            heights = np.asarray(self.stored[rows, columns], dtype=np.float64)
+        valid = np.abs(heights) < NO_DATA_FROM
+        if self.no_data is not None:
+            valid &= heights != self.no_data
+        if not valid.all():
+            row, column = map(int, np.unravel_index(valid.argmin(), valid.shape))
+            value = heights[row, column]
+            what = "NaN or missing" if np.isnan(value) else "infinite"
+            what = f"{value:g}, a no-data value" if np.isfinite(value) else what
+            place = self.place(rows.start + row, columns.start + column)
+            raise InputError(f"{self.path}: the height at {place} is {what}; fill it in first")
+        return heights if self.height_factor == 1 else heights * self.height_factor
+
+    def with_heights(self, heights: LazyArray, **changes: Any) -> "HeightMap":
+        """The same map with corrected heights, which are already in `height_unit`."""
+        return replace(self, stored=heights, height_factor=1.0, no_data=None, **changes)
+
+
+@contextmanager
+def reading(path: Path | str, description: str) -> Iterator[None]:
+    """Report another library's failure as bad input: a damaged file can raise any exception."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        cause = " ".join(str(error).split()) or type(error).__name__
+        raise InputError(f"cannot read {path} ({description}), damaged perhaps: {cause}") from error
+
+
+def require_small(path: Path, description: str, limit: int = BINARY_LIMIT) -> None:
+    """Limit the size of a file that cannot be read in parts, since every rank holds all of it."""
+    if (size := path.stat().st_size) > limit:
+        raise InputError(
+            f"{path} has {size / MEBIBYTE:.1f} MiB, and the limit for {description} is "
+            f"{limit // MEBIBYTE} MiB: convert it to .npy or HDF5, which are read in parts"
+        )
+
+
+def choose(path: Path, names: Sequence[str], wanted: str | None, kind: str) -> str:
+    """The array that the `dataset` setting names, or else the only one."""
+    if not names:
+        raise InputError(f"{path} holds no {kind}")
+    listed = ", ".join(names[:20]) + (", …" if len(names) > 20 else "")
+    if wanted is None and len(names) > 1:
+        raise InputError(f"{path} holds more than one {kind}: choose --dataset from {listed}")
+    if wanted is not None and wanted not in names:
+        raise InputError(f"{path} has no {kind} {wanted}, only {listed}{nearest(wanted, names)}")
+    return names[0] if wanted is None else wanted
+
+
+def channel_names(titles: dict[int, str]) -> dict[str, int]:
+    """The channels' numbers by name. A title that repeats gets its number, as in `Height/3`."""
+    uses = Counter(titles.values())
+    return {title if uses[title] == 1 else f"{title}/{key}": key for key, title in titles.items()}
+
+
+def valid_extent(width: float | None, height: float | None) -> tuple[float, float] | None:
+    """The two sides, if both are given, positive and finite."""
+    if width is None or height is None or not (0 < width < np.inf and 0 < height < np.inf):
+        return None
+    return float(width), float(height)

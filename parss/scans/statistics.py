@@ -1,0 +1,132 @@
+"""A height map's roughness, slopes and best plane, from one pass over its strips."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from parss.errors import InputError
+from parss.grid import strips
+from parss.scans.height_map import HeightMap, LazyArray
+
+# What programs write where nothing was measured: runs of nines, such as 9999 and 999.99, large
+# powers of ten, and the ends of integer types.
+_ROUND = [float(f"{'9' * whole}.{'9' * part}") for whole in range(3, 11) for part in range(5)]
+_ROUND += [float(f"1e{power}") for power in range(6, 30)]
+_MARKS = [
+    *(sign * size for sign in (1, -1) for size in _ROUND),
+    *(end for bits in (15, 31) for end in (-(2**bits), 1 - 2**bits, 2**bits - 1)),
+    *(2**16 - 1, 2**32 - 1),
+]
+NO_DATA_VALUES = np.union1d(_MARKS, np.array(_MARKS, np.float32))
+
+
+@dataclass(frozen=True)
+class Differences:
+    """The differences between neighbours along one axis."""
+
+    mean_squares: np.ndarray  # of each line to the next; the last one wraps round
+    largest: float  # inside the map
+
+    @property
+    def inside(self) -> float:
+        return float(np.sqrt(self.mean_squares[:-1].mean()))
+
+    @property
+    def seam(self) -> float:
+        """The RMS difference between opposite edges."""
+        return float(np.sqrt(self.mean_squares[-1]))
+
+    @property
+    def expected_at_seam(self) -> float:
+        """A ridge may lie along the edge of a periodic map, so the lines beside it count too."""
+        return max(self.inside, float(np.sqrt(self.mean_squares[[0, -2]].mean())))
+
+
+@dataclass(frozen=True)
+class Statistics:
+    roughness: float  # RMS about the mean
+    steps: tuple[Differences, Differences]  # along x and along y
+    # The plane of least squares is the sum of a height for each stored row and one for each column.
+    plane: tuple[np.ndarray, np.ndarray]
+
+    @property
+    def is_tilted(self) -> bool:
+        """Whether the plane makes up most of the heights' variance."""
+        return sum(float(part.var()) for part in self.plane) > 0.5 * self.roughness**2 > 0
+
+    def rms_slope(self, spacing: np.ndarray) -> float:
+        """From the differences between neighbours, leaving out those across the edges."""
+        return float(np.hypot(*np.divide([steps.inside for steps in self.steps], spacing)))
+
+
+def gather_statistics(source: HeightMap) -> Statistics:
+    """Read the whole map, in strips. Refuses one that has no-data values among its heights."""
+    rows, columns = source.stored.shape
+    down, across = np.zeros(rows), np.zeros(columns)
+    row_means, column_means = np.zeros(rows), np.zeros(columns)
+    largest_down = largest_across = variance = 0.0
+    search = _NoDataSearch(source)
+    previous = source.read(slice(rows - 1, rows))
+    for strip in strips(rows, columns):
+        heights = source.read(strip)
+        search.note(heights, strip.start)
+        row_means[strip] = heights.mean(axis=1)
+        column_means += heights.sum(axis=0) / rows
+        variance += heights.var(axis=1).sum() / rows
+        steps = np.abs(np.diff(heights, axis=0, prepend=previous))
+        down[np.arange(strip.start, strip.stop) - 1] = np.mean(steps**2, axis=1)
+        largest_down = steps[1 if strip.start == 0 else 0 :].max(initial=largest_down)
+        steps = np.abs(np.diff(heights, axis=1, append=heights[:, :1]))
+        across += np.sum(steps**2, axis=0) / rows
+        largest_across = steps[:, :-1].max(initial=largest_across)
+        previous = heights[-1:]
+    search.refuse_outliers()
+    first, second = Differences(down, largest_down), Differences(across, largest_across)
+    return Statistics(
+        roughness=float(np.sqrt(variance + row_means.var())),
+        steps=(second, first) if source.rows_are_y else (first, second),
+        plane=(row_means.mean() + _ramp(row_means), _ramp(column_means)),
+    )
+
+
+def levelled(source: HeightMap, plane: tuple[np.ndarray, np.ndarray]) -> HeightMap:
+    """The map less a plane, which is given as in `Statistics`."""
+
+    def window(rows: slice, columns: slice) -> np.ndarray:
+        return source.read(rows, columns) - plane[0][rows, None] - plane[1][columns]
+
+    return source.with_heights(LazyArray(source.stored.shape, window))
+
+
+def _ramp(means: np.ndarray) -> np.ndarray:
+    """The straight line of least squares through these, less their mean."""
+    offsets = np.arange(len(means)) - (len(means) - 1) / 2
+    return offsets * (offsets @ (means - means.mean())) / (offsets @ offsets)
+
+
+class _NoDataSearch:
+    """Finds values such as −9999, which mark holes if they lie far from all other heights."""
+
+    def __init__(self, source: HeightMap) -> None:
+        self._source, self._values = source, NO_DATA_VALUES * source.height_factor
+        self._places: dict[float, tuple[int, int]] = {}
+        self._low, self._high = np.inf, -np.inf  # of the other heights
+
+    def note(self, heights: np.ndarray, first_row: int) -> None:
+        low, high = heights.min(), heights.max()
+        suspect = np.isin(heights, self._values[(low <= self._values) & (self._values <= high)])
+        for value in np.unique(heights[suspect]):
+            row, column = np.unravel_index((heights == value).argmax(), heights.shape)
+            self._places.setdefault(float(value), (first_row + int(row), int(column)))
+        self._low = heights.min(where=~suspect, initial=self._low)
+        self._high = heights.max(where=~suspect, initial=self._high)
+
+    def refuse_outliers(self) -> None:
+        source, spread = self._source, self._high - self._low
+        for value, place in self._places.items():
+            if 0 < spread < max(self._low - value, value - self._high):
+                raise InputError(
+                    f"{source.path}: the height at {source.place(*place)} is "
+                    f"{value / source.height_factor:.10g}, a no-data value far from all the "
+                    "others; fill it in first"
+                )

@@ -1,0 +1,221 @@
+"""A table of numbers in a text file, as instruments, programs and spreadsheets save one."""
+
+import codecs
+import contextlib
+import csv
+import re
+from array import array
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from parss.errors import InputError
+from parss.scans.coordinates import even_step
+from parss.scans.text import dialect
+from parss.text import UNKNOWN_CHARACTER, read_text
+
+SAMPLE_LINES = 25
+
+# A spreadsheet's #N/A and #DIV/0! are holes, and must not pass for comments.
+_COMMENT = re.compile(r'\s*"?(#(?!N/A|NV\b|[A-Z/0]+[!?]|#+[,;\t]\s*[-\d#])|%|!|//)')
+_TRAILING_COMMENT = re.compile(r"\s+#\s.*")
+_BLANK = re.compile(r'[\s,;|"]*')
+
+Line = tuple[int, str]  # its number in the file, and its text
+
+
+@dataclass(frozen=True)
+class Table:
+    path: Path
+    values: np.ndarray
+    line_numbers: list[int]  # of each row
+    margin: int  # empty columns on the left
+    header: list[Line]  # the lines above the first row
+    first_row: list[str]  # as written
+    first_column: list[str]  # its top, as written
+    corner: str  # its first cell, which between two axes may be empty or a label
+    notes: list[str]
+
+    def place(self, row: int, column: int) -> str:
+        return f"line {self.line_numbers[row]}, column {self.margin + column + 1}"
+
+
+def read_table(path: Path, decimal: str | None) -> Table:
+    """Only numbers and units matter here, so the header may be in any code page."""
+    text = read_text(path, any_code_page=True)
+    if UNKNOWN_CHARACTER in text:
+        text = _with_angstroms(text, path.read_bytes())
+    text = text.replace("−", "-").replace("–", "-").replace("\u200b", "")
+    lines, comments = [], []
+    for number, line in enumerate(text.split("\n"), start=1):
+        if _COMMENT.match(line):
+            comments.append((number, line))
+        elif not _BLANK.fullmatch(line):
+            lines.append((number, _TRAILING_COMMENT.sub("", line) if "#" in line else line))
+    del text
+    try:
+        return _table(path, lines, comments, decimal)
+    except csv.Error as error:
+        raise InputError(f"{path} has unbalanced quotes: {error}") from None
+
+
+def _with_angstroms(text: str, content: bytes) -> str:
+    """Restore the Å of Western code pages. (A garbled µ is recognised later, by its m.)"""
+    runs = re.finditer(rb"[\x80-\xff]+", content.replace(codecs.BOM_UTF8, b""))
+    is_angstrom = (run[0] in (b"\xc5", b"\x8f", b"\x81") for run in runs)  # Windows, DOS, Mac
+    return re.sub(r"[^\0-\x7f]+", lambda run: "Å" if next(is_angstrom, False) else run[0], text)
+
+
+def _table(path: Path, lines: list[Line], comments: list[Line], decimal: str | None) -> Table:
+    # The end of the file is the part least likely to be header.
+    numeric = (line for _, line in reversed(lines) if dialect.is_numeric_line(line))
+    sample = list(islice(numeric, SAMPLE_LINES))[::-1]
+    if not sample:
+        found = f"; line {lines[-1][0]} is {lines[-1][1][:40]!r}" if lines else ""
+        raise InputError(f"{path} holds no rows of numbers{found}")
+    delimiter = dialect.find_delimiter(sample)
+    sample_rows = [dialect.split(line, delimiter) for line in sample]
+    width = Counter(map(len, sample_rows)).most_common(1)[0][0]
+    margin = min(next((i for i, field in enumerate(row) if field), 0) for row in sample_rows)
+
+    titles = 0
+    while titles < len(lines) - 1 and _is_title(lines[titles][1], delimiter, width):
+        titles += 1
+    body = lines[titles:]
+    header = sorted(lines[:titles] + [line for line in comments if line[0] < body[0][0]])
+    _refuse_second_table(path, header, [line for line in comments if line[0] > body[0][0]])
+
+    def cells(line: str) -> list[str]:
+        fields = dialect.split(line, delimiter)
+        return fields if any(fields[:margin]) else fields[margin:]
+
+    mark = _choose_mark(path, body, delimiter, decimal)
+    numbers = dialect.Numbers(mark, stated=decimal is not None)
+    corner, first_row = _corner(cells(body[0][1]), width - margin, numbers)
+
+    def rows() -> Iterator[tuple[int, list[str]]]:
+        yield body[0][0], first_row
+        yield from ((number, cells(line)) for number, line in islice(body, 1, None))
+
+    values = array("d")
+    for number, fields in rows():
+        try:
+            if len(fields) != width - margin:
+                raise ValueError
+            values.extend(numbers.parse_row(fields))
+        except ValueError:
+            problem = _problem(fields, numbers, width, margin, is_first=number == body[0][0])
+            raise InputError(f"{path}, line {number}{problem}") from None
+
+    notes = [f"skipped as its header: the text up to line {lines[titles - 1][0]}"] if titles else []
+    if mark == ",":
+        notes.append("its numbers have a decimal comma")
+    if delimiter in (",", ";") and body[0][1].rstrip().endswith(delimiter):
+        notes.append(f"ignored: the empty cells after column {width}")
+    return Table(
+        path=path,
+        values=np.frombuffer(values).reshape(len(body), -1),
+        line_numbers=[number for number, _ in body],
+        margin=margin,
+        header=header,
+        first_row=first_row,
+        first_column=[fields[0] for _, fields in islice(rows(), SAMPLE_LINES)],
+        corner=corner,
+        notes=notes,
+    )
+
+
+def _corner(fields: list[str], width: int, numbers: dialect.Numbers) -> tuple[str, list[str]]:
+    """The first cell, and the first row with NaN for a cell that is no number before an axis."""
+    corner, axis = fields[: len(fields) - width + 1], fields[1 - width :]
+    if len(axis) == width - 1 and not any(map(dialect.is_number_like, corner)):
+        with contextlib.suppress(ValueError):
+            if even_step(np.array(numbers.parse_row(axis))):
+                return " ".join(corner), ["nan", *axis]
+    return fields[0], fields
+
+
+def _is_title(line: str, delimiter: str | None, width: int) -> bool:
+    """Whether a line above the numbers is header. A damaged first row must not pass for one."""
+    fields = dialect.split(line, delimiter)
+    filled = [field for field in fields if field]
+    numbers = sum(map(dialect.is_number_like, filled))
+    if numbers == len(filled):
+        return False
+    if width > 3 and numbers == width - 1 and all(map(dialect.is_number_like, filled[1 - width :])):
+        # A corner such as `y [um]` before an axis, unless its label ends as a header's does.
+        return filled[-width].endswith((":", "="))
+    starts_with_word = filled[0][0].isalpha() and not dialect.is_number_like(filled[0])
+    if len(fields) == width:
+        # Column names hold no numbers, though "Width: 5 nm" may have as many words.
+        has_words = any(re.match(r"[^\d.#+-]|-+$", field) for field in filled)
+        has_label = any(field.endswith((":", "=")) for field in filled)
+        is_prose = 2 * numbers < len(filled) and len(set(filled)) == len(filled)
+        return (numbers == 0 and has_words) or (starts_with_word and (has_label or is_prose))
+    return starts_with_word or (2 * numbers < len(filled) and not dialect.is_numeric_line(line))
+
+
+def _refuse_second_table(path: Path, header: list[Line], later_comments: list[Line]) -> None:
+    labels = {line.partition(":")[0] for _, line in header if ":" in line}
+    for number, line in later_comments:
+        if line.partition(":")[0] in labels:
+            raise InputError(
+                f"{path}, line {number}: a second header begins; save one surface a file"
+            )
+
+
+def _choose_mark(path: Path, body: list[Line], delimiter: str | None, decimal: str | None) -> str:
+    """The decimal mark: the one asked for, or the one that the numbers prove."""
+    # Between commas, a number can hold a comma only inside quotes.
+    has_commas = any("," in line and (delimiter != "," or '"' in line) for _, line in body)
+    if delimiter == "," and not has_commas:
+        if decimal == "comma":
+            raise InputError(f"{path} has commas between its columns, so decimal cannot be comma")
+        if decimal is None and dialect.may_be_split_decimals([line for _, line in body]):
+            raise InputError(
+                f"{path}, line {body[0][0]}: commas may be both delimiter and decimal mark; save "
+                "it with semicolons or tabs, or give --decimal point if these are whole numbers"
+            )
+    if decimal:
+        return dialect.MARKS[decimal]
+    return _find_mark(path, body, delimiter) if has_commas or delimiter == ";" else "."
+
+
+def _find_mark(path: Path, body: list[Line], delimiter: str | None) -> str:
+    doubt = None
+    for number, line in body:
+        for field in dialect.split(line, delimiter):
+            if mark := dialect.decimal_mark(field):
+                return mark
+            if doubt is None and dialect.may_hold_thousands(field, delimiter):
+                doubt = f"line {number}: the mark in {field}"
+    if doubt:
+        raise InputError(
+            f"{path}, {doubt} may be a decimal mark or set thousands apart; "
+            "give --decimal comma or --decimal point"
+        )
+    return "."
+
+
+def _problem(
+    fields: list[str], numbers: dialect.Numbers, width: int, margin: int, *, is_first: bool
+) -> str:
+    """What is wrong with a row, as the text that follows its line number."""
+    hint = "; if the line is a header or a note, start it with #"
+    for column, field in enumerate(fields, start=margin + 1):
+        if not field:
+            labels = "; if the table has row and column labels, remove them"
+            return f", column {column}: the value is missing{labels * (is_first and column == 1)}"
+        try:
+            numbers.parse(field)
+        except ValueError as error:
+            is_note = column == margin + 1 and len(fields) != width - margin
+            return f", column {column}: {field[:40]!r} {error}{hint * is_note}"
+    return (
+        f" has {len(fields)} values where other rows have {width - margin}: "
+        f"the table is ragged or has a hole{hint * is_first}"
+    )

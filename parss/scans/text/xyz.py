@@ -1,0 +1,142 @@
+"""Rows of x, y and z, in any order, put on the regular grid that they sample."""
+
+import re
+
+import numpy as np
+
+from parss.errors import InputError
+from parss.scans.coordinates import (
+    OFF_CENTRE,
+    even_step,
+    fills_a_grid,
+    line_profile,
+    starts_with_axis,
+)
+from parss.scans.height_map import HeightMap
+from parss.scans.text.labels import written_unit
+from parss.scans.text.table import Table
+from parss.units import length_symbol
+
+# Beyond this, three columns are points even if they lie on no grid.
+LONGEST_MATRIX = 32
+
+
+def coordinate_columns(table: Table) -> tuple[int, int] | None:
+    """The columns that the header calls x and y, if it names the columns."""
+    axes = _first_words(column_names(table))
+    width = table.values.shape[1]
+    # A column may have lost its name or its values, and the table is no matrix for that.
+    names_columns = len(axes) == width or (sorted(axes) == ["x", "y", "z"] and width <= 4)
+    if names_columns and axes.count("x") == axes.count("y") == 1:
+        return axes.index("x"), axes.index("y")
+    return None
+
+
+def column_names(table: Table) -> list[str]:
+    """The names in the last header line, with their units, which may have a line of their own."""
+    lines = [line for _, line in table.header if re.search(r"[^\W_]", line)]  # less ruled lines
+    above, last = ([], [], *map(_names, lines[-2:]))[-2:]
+    if len(above) == len(last) and "x" in set(_first_words(above)) - set(_first_words(last)):
+        return [f"{name} {unit}" for name, unit in zip(above, last, strict=True)]
+    return last
+
+
+def _first_words(names: list[str]) -> list[str]:
+    return [re.split(r"[\W_]", name.lower())[0] for name in names]
+
+
+def _names(line: str) -> list[str]:
+    line = re.sub(r"(?i)^[#%!/\s]*(columns?\s*:)?", "", line)
+    if re.search("[,;|\t]", re.sub(r"\[.*?\]|\(.*?\)", "", line)):
+        words = re.findall(r'(?:\[.*?\]|\(.*?\)|[^,;|\t"])+', line)
+    else:
+        words = re.findall(r'(?:\[.*?\]|\(.*?\)|[^\s"])+', line)
+    names: list[str] = []
+    for word in filter(None, map(str.strip, words)):
+        is_unit = word[0] in "[(/" or length_symbol(word)
+        if is_unit and names and not written_unit(names[-1]):
+            names[-1] += f" {word}"
+        else:
+            names.append(word)
+    return names
+
+
+def holds_points(values: np.ndarray) -> bool:
+    """Whether a table without names is XYZ, and not a narrow matrix."""
+    if values.shape[1] > 3:  # several channels, perhaps
+        return len(values) >= 2 * values.shape[1] and fills_a_grid(values)
+    if values.shape[1] != 3 or len(values) < 4:
+        return False
+    if len(values) > LONGEST_MATRIX or fills_a_grid(values):
+        return True
+    # Points along a straight line.
+    is_straight = np.all(values[:, 0] == values[0, 0]) or even_step(values[:, 0])
+    return bool(is_straight) and starts_with_axis(values[:, 1:])
+
+
+def from_points(table: Table) -> tuple[HeightMap, tuple[float, float], list[str]]:
+    """The heights, the spacing along x and y, and the units of x, y and z."""
+    path, values = table.path, table.values
+    if values.shape[1] != 3:
+        raise InputError(f"{path} has {values.shape[1]} columns, where XYZ has 3: x, y and z")
+    for row, column in np.argwhere(~np.isfinite(values))[:1]:
+        raise InputError(f"{path}, {table.place(row, column)}: the value is NaN or infinite")
+    x_column, y_column = coordinate_columns(table) or (0, 1)
+    z_column = 3 - x_column - y_column
+    for column in (x_column, y_column):
+        never_turns = abs(np.sign(np.diff(values[:, column])).sum()) == len(values) - 1
+        if never_turns and starts_with_axis(values[:, [column, z_column]]):
+            raise line_profile(path, "its points lie along one path")
+    i, x_origin, x_step = _cells(table, x_column, "x")
+    j, y_origin, y_step = _cells(table, y_column, "y")
+    shape = int(i.max()) + 1, int(j.max()) + 1
+
+    def point(cell: int) -> str:
+        x, y = divmod(cell, shape[1])
+        return f"x = {x_origin + x * x_step:.6g}, y = {y_origin + y * y_step:.6g}"
+
+    cells = i * shape[1] + j
+    order = np.argsort(cells, kind="stable")
+    cells = cells[order]
+    for twin in np.flatnonzero(np.diff(cells) == 0)[:1]:
+        first, second = (table.line_numbers[row] for row in order[twin : twin + 2])
+        raise InputError(f"{path}, lines {first} and {second}: {point(cells[twin])} comes twice")
+    if missing := shape[0] * shape[1] - len(cells):
+        hole = int(np.count_nonzero(cells == np.arange(len(cells))))
+        raise InputError(
+            f"{path} has a hole at {point(hole)}: {missing} missing of the {shape[0]}x{shape[1]} "
+            "points of its grid; interpolate them first"
+        )
+    names = column_names(table)
+    units = [written_unit(name) for name in names] if len(names) == 3 else 3 * [""]
+    found = HeightMap(
+        path,
+        values[order, z_column].reshape(shape),
+        "XYZ points",
+        f"x from column {x_column + 1}, y from column {y_column + 1}",
+        place=lambda row, column: table.place(order[row * shape[1] + column], z_column),
+    )
+    return found, (x_step, y_step), [units[x_column], units[y_column], units[z_column]]
+
+
+def _cells(table: Table, column: int, axis: str) -> tuple[np.ndarray, float, float]:
+    """Each point's cell along one axis, the first centre, and the spacing."""
+    coordinates = table.values[:, column]
+    distinct, which = np.unique(coordinates, return_inverse=True)
+    if len(distinct) < 2:
+        raise line_profile(table.path, f"it has a single value of {axis}")
+    gaps = np.diff(distinct)
+    # A quantile of the gaps, weighted by their size. It ignores the many tiny gaps that
+    # rounding leaves, and the few wide ones of missing lines.
+    rising = np.sort(gaps)
+    typical = rising[np.searchsorted(np.cumsum(rising), 0.3 * rising.sum())]
+    cells = np.concatenate([[0], np.cumsum(np.rint(gaps / typical))]).astype(np.int64)[which]
+    origin, step = float(distinct[0]), float(distinct[-1] - distinct[0]) / int(cells.max())
+    misses = np.abs(coordinates - (origin + cells * step)) / step
+    if misses.max() > OFF_CENTRE:
+        row = int(misses.argmax())
+        raise InputError(
+            f"{table.path}, {table.place(row, column)}: {axis} = {coordinates[row]:g} is off the "
+            "regular grid that XYZ points must fill; interpolate onto one, or print more digits"
+        )
+    return cells, origin, step
