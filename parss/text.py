@@ -4,7 +4,7 @@ import codecs
 import difflib
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from itertools import islice
 from pathlib import Path
 
@@ -70,6 +70,16 @@ def nearest(word: str, known: Iterable[str], *, cutoff: float = 0.5) -> str:
     """A suggestion to append to a message, or nothing when no known word is close."""
     matches = difflib.get_close_matches(word, list(known), n=1, cutoff=cutoff)
     return f"; did you mean {matches[0]}?" if matches else ""
+
+
+def in_units(amount: float, units: Mapping[str, float], digits: int = 2) -> str:
+    """The amount in the largest unit that it fills, as in `2.5 h`. List the largest first."""
+    unit = next((unit for unit, size in units.items() if amount >= size), list(units)[-1])
+    return f"{float(f'{amount / units[unit]:.{digits}g}'):g} {unit}"
+
+
+def in_bytes(count: float) -> str:
+    return in_units(count, {"PiB": 2**50, "TiB": 2**40, "GiB": 2**30, "MiB": 2**20, "KiB": 2**10})
 
 
 def _encoding(content: bytes) -> str:

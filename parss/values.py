@@ -12,7 +12,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from parss.errors import InputError
-from parss.formulas.parsing import EVALUATED, Limits
+from parss.formulas.formula import EVALUATED, Limits
+from parss.formulas.parsing import parse_formula
 from parss.text import nearest
 
 Parser = Callable[[Any], Any]
@@ -37,7 +38,7 @@ class Declaration:
         return dataclasses.field(default=self.default, metadata={"declaration": self})
 
     def read(self, name: str, value: Any) -> Any:
-        """The value in its one stored form."""
+        """Parse a value, or raise an `InputError` that names the setting."""
         if isinstance(value, str) and value == self.unset_word:
             return None
         try:
@@ -63,13 +64,13 @@ def setting(
     return Declaration(default, parse, metavar, meaning, unset, word, fixed).as_field()
 
 
-def declarations_of(declaring: Any) -> dict[str, Declaration]:
+def declarations_of(kind: Any) -> dict[str, Declaration]:
     """The settings of a dataclass, by name."""
-    return {field.name: field.metadata["declaration"] for field in dataclasses.fields(declaring)}
+    return {field.name: field.metadata["declaration"] for field in dataclasses.fields(kind)}
 
 
 def accepts(annotation: str) -> Callable[[Parser], Parser]:
-    """Note the Python values that a parser is meant for, as a type checker should see them."""
+    """Record the type of the values that a parser takes, for type checkers and the manual."""
 
     def note(parse: Parser) -> Parser:
         vars(parse)["accepts"] = annotation
@@ -92,41 +93,27 @@ def _number(value: Any, wanted: str, accept: Callable[[float], bool]) -> float:
     return number + 0.0  # −0 is 0
 
 
-@accepts("float")
-def positive(value: Any) -> float:
-    return _number(value, "a finite number above 0", lambda number: number > 0)
+def number(wanted: str, accept: Callable[[float], bool]) -> Parser:
+    """A parser of the finite numbers that pass a test, which `wanted` puts in words."""
+    return accepts("float")(lambda value: _number(value, wanted, accept))
 
 
-@accepts("float")
-def above_minus_one(value: Any) -> float:
-    return _number(value, "a finite number above -1", lambda number: number > -1)
-
-
-@accepts("float")
-def not_negative(value: Any) -> float:
-    return _number(value, "a finite number, 0 or more", lambda number: number >= 0)
-
-
-@accepts("float")
-def fraction(value: Any) -> float:
-    return _number(value, "a number between 0 and 1", lambda number: 0 < number < 1)
+positive = number("a finite number above 0", lambda x: x > 0)
+above_minus_one = number("a finite number above -1", lambda x: x > -1)
+not_negative = number("a finite number, 0 or more", lambda x: x >= 0)
+fraction = number("a number between 0 and 1", lambda x: 0 < x < 1)
 
 
 def integer(lowest: int, highest: int = _LARGEST_INTEGER) -> Parser:
     @accepts("int")
     def parse(value: Any) -> int:
-        span = (
-            f"of at least {lowest}"
-            if highest == _LARGEST_INTEGER
-            else f"from {lowest} to {highest}"
-        )
-        number = _number(value, f"a whole number {span}", float.is_integer)
-        # Large seeds do not survive the trip through a float.
-        whole = int(value) if re.fullmatch(r"\s*\+?\d{1,30}\s*", str(value)) else int(number)
-        if whole > highest:
-            span = f"from {lowest} to {highest}"
+        between = f"a whole number from {lowest} to {highest}"
+        wanted = between if highest < _LARGEST_INTEGER else f"a whole number of at least {lowest}"
+        rounded = _number(value, wanted, float.is_integer)
+        # A float would round a large seed.
+        whole = int(value) if re.fullmatch(r"\s*\+?\d{1,30}\s*", str(value)) else int(rounded)
         if not lowest <= whole <= highest:
-            raise ValueError(f"must be a whole number {span}")
+            raise ValueError(f"must be {between if whole > highest else wanted}")
         return whole
 
     return parse
@@ -190,8 +177,6 @@ def path(value: Any) -> str:
 def formula(*variables: str, limits: Limits = EVALUATED) -> Parser:
     @accepts("str | float")
     def parse(value: Any) -> str:
-        from parss.formulas.parsing import parse_formula
-
         wanted = f"must be a formula in {', '.join(variables[:-1])} and {variables[-1]}"
         if isinstance(value, bool) or not isinstance(value, str | numbers.Real):
             raise ValueError(f"{wanted}, as text")

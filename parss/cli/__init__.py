@@ -92,7 +92,7 @@ def _dispatch(argv: list[str]) -> int:
         parser.parse_args(argv or ["--help"])
         parser.error("name a command first")
 
-    from parss.cli.settings_flags import attach_signed_values
+    from parss.settings.flags import attach_signed_values
 
     # Only the chosen command is imported: `run` must not wait for matplotlib.
     module = importlib.import_module(f"parss.cli.{argv[0]}")

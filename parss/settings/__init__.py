@@ -1,1 +1,1 @@
-"""What a run is asked to do: each setting, the presets, and how their values are read."""
+"""The settings of a run: their declarations, presets, config files and flags."""

@@ -10,7 +10,7 @@ from parss.settings.initial import BUILT_IN_SURFACES, FROM_FORMULA, FROM_FUNCTIO
 
 log = logging.getLogger(__name__)
 
-# Spacings, in widths of the narrowest feature. docs/settings.md has the errors that they bring.
+# Cell widths, in units of the narrowest feature. docs/settings.md has the errors that they bring.
 COARSEST, COARSEST_WHEN_SMOOTH, ADVISED = 1.5, 2.0, 1.0
 MANY_STEPS = 100_000
 
@@ -20,7 +20,7 @@ def warn_of_settings(
 ) -> None:
     """All the advice for a run whose grid is known. `given` names what the user asked for.
 
-    A run that is resumed has had it already, and can no longer act on it.
+    A resumed run gets none, since it can no longer change these settings.
     """
     if resumed:
         return
@@ -75,7 +75,7 @@ def _chosen(settings: Settings, given: Collection[str]) -> list[str]:
 
 
 def _narrowest_feature(energy: Energy) -> float:
-    """In units of ε. The ripples that first grow on a flat film set the scale of any energy."""
+    """In units of ε. For any energy, it scales with the fastest-growing ripples of a flat film."""
     instability = -energy.mean_curvature(0.0)
     return energy.ridge_width / math.sqrt(instability) if instability > 0 else math.inf
 

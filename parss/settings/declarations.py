@@ -1,8 +1,9 @@
-"""`Settings`: the declared fields checked together, layered from their sources, and stored."""
+"""The class `Settings`, and how a preset, a config file and flags combine into one."""
 
 from __future__ import annotations
 
 import functools
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,6 +21,7 @@ from parss.settings.initial import BUILT_IN_SURFACES as BUILT_IN_SURFACES
 from parss.settings.presets import preset_settings
 from parss.settings.toml_file import read_toml
 from parss.text import nearest, typed_path
+from parss.values import accepted_by
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -29,8 +31,8 @@ if TYPE_CHECKING:
 _OF_PRESETS = "; name a preset with --preset, or with Settings.load(preset=...)"
 
 
-class _Remembering:
-    """Keeps what was given in a slot, so that `vars` shows the settings alone."""
+class _KeepsGiven:
+    """Keeps the keywords that were given in a slot, so that `vars` shows the settings alone."""
 
     __slots__ = ("_given",)
     _given: dict[str, Any]
@@ -43,8 +45,20 @@ class _Remembering:
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Settings(Fields, _Remembering):
-    """The settings of a run. Each takes a Python value, or the text that its flag takes."""
+class Settings(Fields, _KeepsGiven):
+    """The settings of a run, checked and immutable.
+
+    Each keyword takes a Python value, or the text that its flag takes, and becomes an attribute.
+
+    Parameters
+    ----------
+    {parameters}
+
+    Raises
+    ------
+    InputError
+        If a value is wrong, or two settings contradict each other.
+    """
 
     if TYPE_CHECKING:
 
@@ -53,8 +67,8 @@ class Settings(Fields, _Remembering):
     def __post_init__(self) -> None:
         table = vars(self)
         for name, value in table.items():
-            stands_in = is_placeholder(name, value)
-            table[name] = default_of(name) if stands_in else parse_setting(name, value)
+            unset = is_placeholder(name, value)
+            table[name] = default_of(name) if unset else parse_setting(name, value)
         given = {name: value for name, value in table.items() if name in self._given}
         object.__setattr__(self, "_given", given)
         table |= derive(table, [name for name, value in given.items() if value is not None])
@@ -74,24 +88,72 @@ class Settings(Fields, _Remembering):
         preset: str | None = None,
         **overrides: Unpack[SettingsKeywords],
     ) -> Settings:
-        """Settings from a preset, then a TOML file, then keyword arguments: the last wins."""
+        """Settings from a preset, then a TOML file, then keyword arguments: the last wins.
+
+        Parameters
+        ----------
+        config : str or Path, optional
+            A TOML file of settings, such as a run's ``config.toml``.
+        preset : str, optional
+            The name of a preset.
+        **overrides
+            Settings by name.
+
+        Returns
+        -------
+        Settings
+            The combined settings.
+
+        Raises
+        ------
+        InputError
+            If the file cannot be read, or a name or a value is wrong.
+        """
         return cls(**given_settings(config, preset, overrides))
 
     def replace(self, **changes: Unpack[SettingsKeywords]) -> Settings:
-        """A copy with some settings changed. Defaults that follow from them are derived again."""
+        """A copy with some settings changed. Defaults that follow from them are derived again.
+
+        Parameters
+        ----------
+        **changes
+            Settings by name.
+
+        Returns
+        -------
+        Settings
+            The changed copy.
+
+        Raises
+        ------
+        InputError
+            If a name or a value is wrong.
+        """
         return type(self)(**overlay(given_in(self), _checked_keys(changes, "")))
 
     def to_dict(self) -> dict[str, Any]:
-        """The settings by name, as files store them: a word stands for None."""
+        """The settings as files store them.
+
+        Returns
+        -------
+        dict
+            The values by name, with a word such as ``"auto"`` in place of None.
+        """
         table = {
             name: DECLARATIONS[name].unset_word if value is None else value
             for name, value in vars(self).items()
         }
-        table["initial"] = str(self.initial)  # the word alone, for a surface in memory
+        table["initial"] = str(self.initial)  # the placeholder alone, for a surface in memory
         return {name: value for name, value in table.items() if value is not None}
 
     def to_toml(self) -> str:
-        """The text of a config file that gives these settings."""
+        """The settings as a config file.
+
+        Returns
+        -------
+        str
+            TOML, from which `load` gives these settings again.
+        """
         table = {
             name: "x".join(map(repr, value)) if isinstance(value, tuple) else value
             for name, value in self.to_dict().items()
@@ -101,21 +163,32 @@ class Settings(Fields, _Remembering):
 
 def describe_default(name: str) -> str:
     """A setting's default, in words where it has no value."""
-    default = getattr(Settings, name)
+    default = DECLARATIONS[name].default
     if isinstance(default, bool):
         return "on" if default else "off"
     return DECLARATIONS[name].unset if default is None else str(default)
 
 
+Settings.__doc__ = re.sub(
+    r"( *)\{parameters\}\n",
+    lambda place: "".join(
+        f"{place[1]}{name} : {accepted_by(one.parse)}\n"
+        f"{place[1]}    {one.meaning.replace('`', '``')}. Default: {describe_default(name)}.\n"
+        for name, one in DECLARATIONS.items()
+    ),
+    Settings.__doc__ or "",
+)
+
+
 def parse_setting(name: str, value: Any) -> Any:
-    """A setting's value in its one stored form, which it keeps if it is parsed again."""
+    """A setting's value in canonical form, which parsing it again leaves unchanged."""
     if is_placeholder(name, value) or (value is None and getattr(Settings, name) is None):
         return value
     return DECLARATIONS[name].read(name, value)
 
 
 def default_of(name: str) -> Any:
-    """A setting's default in its stored form; None where that is open or derived."""
+    """A setting's default in canonical form; None where it is unset or derived."""
     return parse_setting(name, getattr(Settings, name))
 
 
@@ -130,7 +203,7 @@ def depends_on_seed(settings: Settings) -> bool:
 
 
 def checked(settings: object) -> Settings:
-    """What a user has passed as the settings."""
+    """Refuse an argument that is not a `Settings`."""
     if not isinstance(settings, Settings):
         raise InputError(
             f"settings must be a parss.Settings, not a {type(settings).__name__}: "

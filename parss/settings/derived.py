@@ -11,7 +11,7 @@ from parss.settings.initial import FROM_FORMULA, FROM_RUN, InMemory, is_file
 DEFAULT_CELLS = (512, 512)
 DEFAULT_LENGTH = (12.8, 12.8)
 
-# Each is a way to say the same thing. The first of a group holds a word when another is used.
+# Only one of each group may be given. If it is not the first, the first holds a placeholder.
 _ALTERNATIVES = {
     "the energy": ("model", *IN_PLACE_OF_MODEL),
     "the initial surface": ("initial", "initial_formula", "start_from"),
@@ -20,7 +20,7 @@ _RIVALS = {name: group for group in _ALTERNATIVES.values() for name in group}
 
 
 def is_placeholder(name: str, value: Any) -> bool:
-    """Whether this is the word that `model` or `initial` holds when another setting stands in."""
+    """Whether this is the value that `model` or `initial` holds when an alternative is given."""
     words = (FROM_FORMULA, FROM_RUN)
     return name in ("model", "initial") and isinstance(value, str) and value in words
 
@@ -33,7 +33,7 @@ def is_open(name: str, value: Any) -> bool:
 
 
 def overlay(*layers: Mapping[str, Any]) -> dict[str, Any]:
-    """Later settings override earlier ones, and the other ways to say the same thing."""
+    """Merge the layers. A later setting overrides an earlier one, and its alternatives too."""
     merged: dict[str, Any] = {}
     for layer in layers:
         for name, value in layer.items():
@@ -63,7 +63,7 @@ def _scheme(settings: Mapping[str, Any]) -> str:
 
 
 def _surface(settings: Mapping[str, Any]) -> dict[str, Any]:
-    """A file's or a run's grid stays open until it has been read."""
+    """`initial`, `n` and `length`. The grid of a file or a run is None until that is read."""
     if settings["start_from"] is not None:
         return {"initial": FROM_RUN}
     initial = settings["initial"] if settings["initial_formula"] is None else FROM_FORMULA

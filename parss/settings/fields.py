@@ -122,8 +122,10 @@ class Fields(_EquationFields):
         "start with its surface, time and settings; given settings override those",
         word="none",
     )
-    seed: int = setting(0, values.integer(0, 2**63 - 1), "SEED", "seed of the noise")
-    amplitude: float = setting(0.05, values.not_negative, "A", "noise is uniform in ±amplitude")
+    seed: int = setting(0, values.integer(0, 2**63 - 1), "SEED", "seed of the random numbers")
+    amplitude: float = setting(
+        0.05, values.not_negative, "A", "a random start is uniform in ±amplitude"
+    )
     dataset: str | None = setting(
         None,
         values.text,

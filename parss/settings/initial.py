@@ -1,20 +1,25 @@
-"""The values of `initial`: a built-in surface, a file, or a word for a surface given otherwise."""
+"""The values of `initial`: a built-in surface, a file, an array, a function, or a placeholder."""
 
+import hashlib
 import re
 from typing import Any
 
+import numpy as np
+
 from parss import values
+from parss.errors import InputError
 
 BUILT_IN_SURFACES = ("random", "smooth", "li-liu")
+# Placeholders, which files store where a name or a path would not describe the surface.
 FROM_FORMULA, FROM_RUN, FROM_FUNCTION = "<formula>", "<start-from>", "<function>"
-
-_WORD = re.compile(r"<(formula|start-from|function|array \d+x\d+ [0-9a-f]+)>")
+_PLACEHOLDER = re.compile(r"<(formula|start-from|function|array \d+x\d+ [0-9a-f]+)>")
+_WANTED = "must be a name, a file, a function of x and y, or a 2D array of real numbers"
 
 
 class InMemory(str):
-    """The word that files store for an array or a function, which it carries as `source`.
+    """The placeholder for an array or a function, with the object itself as `source`.
 
-    It equals that word, so a run resumes with the same array given again, or with none.
+    It equals the stored text, so a run resumes whether or not the same array is given again.
     """
 
     source: Any
@@ -32,7 +37,7 @@ class InMemory(str):
 
 def is_file(initial: str) -> bool:
     """Whether this value of `initial` is the path of a height map."""
-    return initial not in BUILT_IN_SURFACES and not _WORD.fullmatch(initial)
+    return initial not in BUILT_IN_SURFACES and not _PLACEHOLDER.fullmatch(initial)
 
 
 @values.accepts("str | PathLike[str] | ArrayLike | Callable[[Any, Any], Any]")
@@ -40,16 +45,38 @@ def parse_initial(value: Any) -> str:
     if isinstance(value, InMemory):
         return value
     if callable(value):
-        return _held(FROM_FUNCTION, value)
+        return _in_memory(FROM_FUNCTION, value)
     if isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0:
-        from parss.settings.arrays import checked_heights, digest
-
-        heights = checked_heights(value)
-        return _held(f"<array {'x'.join(map(str, heights.shape))} {digest(heights)}>", heights)
+        heights, digest = _checked_heights(value), hashlib.sha256()
+        for row in heights:  # The digest depends on neither the type nor the order in memory.
+            digest.update(np.ascontiguousarray(row, "<f8").data)
+        shape = "x".join(map(str, heights.shape))
+        return _in_memory(f"<array {shape} {digest.hexdigest()[:16]}>", heights)
     return values.path(value)
 
 
-def _held(word: str, source: Any) -> InMemory:
-    held = InMemory(word)
-    held.source = source
-    return held
+def _in_memory(placeholder: str, source: Any) -> InMemory:
+    initial = InMemory(placeholder)
+    initial.source = source
+    return initial
+
+
+def _checked_heights(value: Any) -> np.ndarray:
+    """A read-only copy, unless the array is mapped from a file."""
+    try:
+        heights = np.asarray(value)
+    except ValueError:
+        raise InputError(f"{_WANTED}, and its rows differ in length") from None
+    if heights.ndim != 2 or min(heights.shape) < 2 or heights.dtype.kind not in "biuf":
+        raise InputError(
+            f"{_WANTED}, at least 2x2, not an array of {heights.dtype} with shape {heights.shape}"
+        )
+    if np.ma.is_masked(value):
+        heights = np.ma.filled(value.astype(np.float64), np.nan)
+    for i, row in enumerate(heights):
+        for j in np.flatnonzero(~np.isfinite(row))[:1]:
+            raise InputError(f"must be finite everywhere, and its cell [{i}, {j}] is {row[j]}")
+    if not isinstance(value, np.memmap):
+        heights = np.array(heights, np.float64)
+        heights.flags.writeable = False
+    return heights

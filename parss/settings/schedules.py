@@ -1,4 +1,4 @@
-"""When things are due. Each time comes from a formula, never from a running sum."""
+"""Schedules of output times. Each time comes from a formula, so that no round-off builds up."""
 
 import bisect
 import math

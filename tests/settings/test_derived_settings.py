@@ -11,9 +11,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from parss import InputError, Settings
-from parss.cli.settings_flags import add_settings_flags, attach_signed_values, settings_from_flags
 from parss.settings.declarations import distinctive_settings, equation_of, given_in
-from parss.settings.flags import as_flags
+from parss.settings.flags import (
+    add_settings_flags,
+    as_flags,
+    attach_signed_values,
+    settings_from_flags,
+)
 from parss.settings.initial import is_file
 
 choices = st.fixed_dictionaries(
