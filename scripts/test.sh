@@ -16,6 +16,7 @@ python -m compileall -q parss
 
 python -m ruff check
 python -m ruff format --check
+lint-imports --no-logo
 python -m mypy
 # Two at a time: many tests wait for a job or a timer, but those under MPI use several cores.
 exec python -m pytest --numprocesses=2 --dist=loadfile "$@"

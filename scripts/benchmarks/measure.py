@@ -1,7 +1,7 @@
 """Measure speed and memory, as ratios within this one run. Use two idle cores.
 
 The two sides of a ratio are timed in turns, and a process that had to compile is timed again.
-The first five rows hold the working tree against a commit, by default the first release. Rows are
+The first five rows hold the working tree against a commit, by default the last release. Rows are
 printed as they come. Files go to a temporary folder inside the current one, so start it on the
 file system whose speed matters.
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 CHECKOUT = Path(__file__).resolve().parents[2]
-RELEASE = "5bfa48e"
+RELEASE = "43a2600"
 
 
 class Tree(NamedTuple):
