@@ -16,7 +16,7 @@ from parss.settings.initial import BUILT_IN_SURFACES, FROM_FUNCTION, InMemory, i
 from parss.surfaces.functions import check_formula, fill_formula, fill_function
 
 if TYPE_CHECKING:
-    from parss.surfaces.height_maps import InitialSurface
+    from parss.surfaces.scan import InitialSurface
 
 log = logging.getLogger(__name__)
 
@@ -38,7 +38,7 @@ def resolve_grid(settings: Settings, world: World) -> tuple[Settings, InitialSur
         )
     if initial in (*BUILT_IN_SURFACES, FROM_FUNCTION):
         return settings, None
-    from parss.surfaces.height_maps import open_initial
+    from parss.surfaces.scan import open_initial
 
     surface = open_initial(settings, world)
     if settings.start_from:
@@ -53,10 +53,13 @@ def fill_initial(phi: Field, settings: Settings, surface: InitialSurface | None)
     notes: list[str] = []
     warnings: list[str] = []
     if surface is not None:
+        from parss.surfaces import scan_log
+
         world = phi.domain.world
         with world.together():
             phi.cells[...] = surface.read(*phi.domain.block)
-        notes, warnings = world.on_first(lambda: (surface.notes(), surface.warnings()))
+        notes = world.on_first(lambda: scan_log.notes(surface))
+        warnings = world.on_first(lambda: scan_log.warnings(surface))
     elif settings.initial_formula:
         warnings = fill_formula(phi, settings.initial_formula)
     elif isinstance(settings.initial, InMemory):

@@ -71,7 +71,7 @@ def find_snapshot(origin: Path) -> Snapshot:
 
 
 def _require_snapshot(path: Path) -> None:
-    from parss.surfaces.height_maps.hdf5 import written_as
+    from parss.scans.datasets import written_as
 
     kind = written_as(path)
     if kind == "checkpoint":
