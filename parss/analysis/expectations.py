@@ -28,11 +28,6 @@ class Expectations:
         slope = ("slope",) if self.facet_slope is None else ()
         return (*COMMON_QUANTITIES, *slope, *(DIRECTED_SIZES if self.square_symmetry else ()))
 
-    @property
-    def energy_tends_to_zero(self) -> bool:
-        """Whether ridges between facets hold all of it. Otherwise its zero is arbitrary."""
-        return self.facet_slope is not None
-
     def exponents(self, quantity: str) -> tuple[Exponent, ...]:
         """The exponent of a quantity: one, several rivals, or none if nothing is claimed."""
         if (exponent := getattr(self.laws, quantity, None)) is not None:

@@ -18,7 +18,7 @@ from parss.analysis.fits import (
 from parss.analysis.runs import RunAnalysis
 from parss.analysis.selection import printable
 from parss.analysis.windows import Window
-from parss.settings.declarations import DECLARATIONS, Settings
+from parss.settings.declarations import DECLARATIONS, Settings, depends_on_seed
 from parss.settings.initial import FROM_FORMULA, FROM_RUN
 
 _IGNORED_SETTINGS = ("seed", "output", "resume")
@@ -127,7 +127,7 @@ def _sort_by_experiment(
         repeats = [one.name for one in sets.get(key, []) if one.run.settings.seed == settings.seed]
         if repeats:
             result.warn(f"has the same seed as {repeats[0]}, so it is left out of any mean")
-        joins = settings.initial == "random" and not result.failed and not repeats
+        joins = depends_on_seed(settings) and not result.failed and not repeats
         sets.setdefault(key if joins else index, []).append(result)
         if joins and long_enough:
             fitted.add(experiment)

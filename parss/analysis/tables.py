@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from parss.analysis.expectations import DIRECTED_SIZES, exponent_text
 from parss.analysis.groups import Group, describe_settings
 from parss.analysis.runs import RunAnalysis, in_words
-from parss.settings.declarations import default_of
+from parss.equation import registry
+from parss.settings.declarations import default_of, depends_on_seed
 
 COMPARISON_TITLE = "Exponents of the groups, with the standard error over their seeds"
-_EQUATION_SETTINGS = ("model", "anisotropy", "energy_density", "source")
 
 
 @dataclass(frozen=True)
@@ -36,9 +36,9 @@ def describe_run(result: RunAnalysis) -> str:
     if settings.n and settings.length:
         facts.append("{}x{} cells on {:g}x{:g}".format(*settings.n, *settings.length))
     facts.append(f"epsilon {settings.epsilon:g}")
-    if settings.initial == "random":
+    if depends_on_seed(settings):
         facts.append(f"seed {settings.seed}")
-    equation = {name: getattr(settings, name) for name in _EQUATION_SETTINGS}
+    equation = {name: getattr(settings, name) for name in ("model", *registry.SETTINGS)}
     if unusual := {name: value for name, value in equation.items() if value != default_of(name)}:
         facts.append(describe_settings(unusual))
     return ", ".join(facts)

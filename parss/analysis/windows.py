@@ -95,7 +95,7 @@ def _stalled(run: Run, expected: Expectations) -> np.ndarray:
     time, energy, roughness = (run.series[name] for name in ("time", "energy", "roughness"))
     if expected.driven:
         return np.zeros(time.size, dtype=bool)
-    if expected.energy_tends_to_zero:
+    if expected.facet_slope is not None:  # The ridges hold all the energy, so it tends to zero.
         scale, fallen = energy, energy[-1] < (1 - _STALLED_SHARE) * energy[0]
     else:  # The fall in the decade before is a scale that no constant in F changes.
         scale, fallen = np.interp(time / 10, time, energy) - energy, energy[-1] < energy[0]

@@ -31,10 +31,6 @@ class Plan:
     window: tuple[float, float]  # of the fits
     check: tuple[float, float]  # fixed steps reach the second time, from noise and from the first
 
-    @property
-    def pictured(self) -> list[float]:
-        return [float(time) for time in self.settings.snapshots.split(",")]
-
 
 # The paper ends its fits at 3000, and does not say where they begin.
 FULL = Plan(Settings.load(preset="coarsening"), window=(10, 3000), check=(10, 20))
@@ -52,7 +48,8 @@ def cases(quick: bool) -> list[Settings]:
 def perform(study: Study) -> Report:
     plan = QUICK if study.quick else FULL
     middle, end = plan.check
-    times = ",".join(map(str, sorted({*plan.pictured, *plan.check})))
+    shown = [float(time) for time in plan.settings.snapshots.split(",")]
+    times = ",".join(map(str, sorted({*shown, *plan.check})))
     adaptive = _run(study, "adaptive", plan.settings.replace(snapshots=times))
     fixed = plan.settings.replace(adaptive=False, scheme="convex", snapshots="none")
     from_noise = _run(study, "fixed", fixed.replace(t_end=end))
@@ -68,7 +65,7 @@ def perform(study: Study) -> Report:
         "quantity,exponent,prefactor,start,end",
         [(name, fit.exponent, fit.prefactor, fit.start, fit.end) for name, fit in fits.items()],
     )
-    pictured = [_snapshot_at(adaptive, time) for time in plan.pictured]
+    pictured = [_snapshot_at(adaptive, time) for time in shown]
     study.save_figure("snapshots", lambda: surface_figure(pictured))
     study.save_figure(
         "coarsening", lambda: coarsening_figure([replace(measure_run("", adaptive), fits=fits)])
