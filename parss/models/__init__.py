@@ -1,1 +1,0 @@
-"""FORWARD: goes when compiler/ has the derivatives."""
