@@ -20,7 +20,7 @@ from parss.settings.schedules import reached
 from parss.solver.cost import advice_on_ranks
 from parss.stepping.adaptive import AdaptiveSteps
 from parss.stepping.diagnostics import Diagnostics, EnergyMeter, diagnose
-from parss.stepping.fixed import FixedSteps, fixed_step_plan
+from parss.stepping.fixed import FixedSteps, fixed_step_preconditioner
 from parss.stepping.integrator import Integrator
 from parss.stepping.stability import check_stability, with_cause
 from parss.surfaces.initial import fill_initial, resolve_grid
@@ -102,7 +102,7 @@ class Film:
 
     @property
     def preconditioner(self) -> str:
-        return str(self.integrator.plan)
+        return str(self.integrator.preconditioner)
 
     def step(self) -> None:
         """Take one step."""
@@ -171,7 +171,7 @@ def plan_layout(settings: Settings, ranks: int) -> tuple[Grid, Layout]:
 def working_bytes(settings: Settings, layout: Layout) -> int:
     """The size of a number in the preconditioner, at a step of `dt`: 8 on a stiff grid, else 4."""
     try:
-        return fixed_step_plan(settings, layout, first=True).dtype.itemsize
+        return fixed_step_preconditioner(settings, layout, first=True).dtype.itemsize
     except OverflowError:
         raise InputError(
             f"dt {settings.dt:g} and epsilon {settings.epsilon:g} are out of range on this grid: "

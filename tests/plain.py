@@ -29,6 +29,7 @@ def divergence(flux, h):
 
 
 def operator(u, h, a, s, c, w):
+    """N[u] for slope selection. w is 1 where the concave part of F is implicit, and else 0."""
     slope = gradient(u, h)
     flux = ((slope**2).sum(0) - w) * slope
     return a * u - s * divergence(flux, h) + c * laplacian(laplacian(u, h), h)
@@ -61,6 +62,36 @@ def convex_residual(new, now, before, h, epsilon, dt, stabilizer):
     source = 2 * now - before / 2 - dt * divergence(gradient(2 * now - before, h), h)
     source += drag * laplacian(laplacian(now, h), h)
     return source - operator(new, h, 1.5, dt, dt * epsilon**2 + drag, 0)
+
+
+def symbol(shape, h, a, s, c):
+    """The eigenvalues of the preconditioner L = a − sΔ_h + cΔ_h²."""
+    return a + s * eigenvalues(shape, h) + c * eigenvalues(shape, h) ** 2
+
+
+def line_search(u, d, residual):
+    """The α at which the step's functional is least along d: there the residual is normal to d."""
+    from scipy.optimize import brentq
+
+    return brentq(lambda alpha: (residual(u + alpha * d) * d).sum(), 0, 100)
+
+
+def descent(u, residual, symbol, solver):
+    """The iterates of `psd`, `pncg`, `pncg1` or `pncg2`, from the guess u on."""
+    d = last_g = last_product = 0
+    while True:
+        yield u
+        r = residual(u)
+        g = np.fft.ifft2(np.fft.fft2(r) / symbol).real
+        left = r if solver == "pncg" else g
+        product, beta = (left * g).sum(), 0
+        if last_product and solver != "psd":
+            fletcher_reeves = product / last_product
+            polak_ribiere = (left * (g - last_g)).sum() / last_product
+            hybrid = min(fletcher_reeves, polak_ribiere)
+            beta = max(0, hybrid if solver == "pncg2" else polak_ribiere)
+        d, last_g, last_product = g + beta * d, g, product
+        u = u + line_search(u, d, residual) * d
 
 
 def evolve(u, h, epsilon, t_end):

@@ -1,7 +1,7 @@
 """The sums that give the step's functional along d = g + βp, for any β, where F is a quartic.
 
-Keeping β open lets the sums for β and for the line search share one global reduction. Along d
-the functional changes by
+As they do not depend on β, one global reduction gives both β and the step length α. Along d the
+functional changes by
 
     −α r·d + α² Q + α³ C + α⁴ D,
 
@@ -10,11 +10,10 @@ and each of r·d, Q, C and D is a polynomial in β.
 
 from typing import Any
 
-from parss.kernels.arguments import Doubles, Numbers, SlopeEnergy, Work
-from parss.kernels.calls import Kernel, inline
-from parss.kernels.residual import Coefficients
-from parss.kernels.simd import like, prefetch, row, total, within
-from parss.kernels.slope_energy import along_line, along_lines
+from parss.compiler.arguments import Doubles, Numbers, SlopeFormula, Work
+from parss.compiler.calls import Kernel, inline
+from parss.compiler.simd import along_line, along_lines, like, prefetch, row, total, within
+from parss.kernels.residual import Coefficients, clear_numbers
 from parss.kernels.stencils import diagonals, laplacian, rows_around, slopes, vectors
 
 # Where each polynomial's coefficients lie among the sums, lowest power of β first.
@@ -39,27 +38,26 @@ def _direction(field: Any, i: int, j: int, aspect: float, halves: Any) -> Any:
 
 @Kernel
 def first_line_sums(
-    phi: Doubles, r: Work, g: Work, energy: SlopeEnergy, equation: Coefficients, sums: Numbers
+    phi: Doubles, r: Work, g: Work, energy: SlopeFormula, operator: Coefficients, sums: Numbers
 ) -> None:
     """The sums for β = 0."""
-    s, c, added, aspect = equation.s, equation.c, equation.added, equation.aspect
-    (rows, columns), halves = phi.shape, (equation.half_x, equation.half_y)
-    for k in range(LINE_SUMS):
-        sums[k] = 0
+    s, c, added, aspect = operator.s, operator.c, operator.added, operator.aspect
+    (rows, columns), halves = phi.shape, (operator.half_x, operator.half_y)
+    clear_numbers(sums)
     for i in range(rows):
-        linear = plain = quadratic = cubic = quartic = like(g, 0)
+        linear = squares = quadratic = cubic = quartic = like(g, 0)
         for j in vectors(0, columns):
             prefetch(row(phi, i + 2), j)
             prefetch(row(g, i + 2), j)
             prefetch(row(r, i + 1), j)
             p, q = _slopes(phi, g, i, j, halves)
-            g_0, g_bent, g_p, g_q = _direction(g, i, j, aspect, halves)
+            g_0, lap_g, g_p, g_q = _direction(g, i, j, aspect, halves)
             terms = along_line(energy, p, q, added, g_p, g_q)
             linear += within(row(r, i)[j], j, columns) * g_0
-            plain = plain + g_0 * g_0 + c * g_bent * g_bent
+            squares = squares + g_0 * g_0 + c * lap_g * lap_g
             quadratic, cubic, quartic = quadratic + terms[0], cubic + terms[1], quartic + terms[2]
         sums[0] += total(linear)
-        sums[2] += total(plain) / 2 + s * total(quadratic)
+        sums[2] += total(squares) / 2 + s * total(quadratic)
         sums[5] += s * total(cubic)
         sums[9] += s * total(quartic)
 
@@ -70,15 +68,14 @@ def line_sums(
     r: Work,
     g: Work,
     last: Work,
-    energy: SlopeEnergy,
-    equation: Coefficients,
+    energy: SlopeFormula,
+    operator: Coefficients,
     sums: Numbers,
 ) -> None:
     """The sums for every β, with `last` as p."""
-    s, c, added, aspect = equation.s, equation.c, equation.added, equation.aspect
-    (rows, columns), halves = phi.shape, (equation.half_x, equation.half_y)
-    for k in range(LINE_SUMS):
-        sums[k] = 0
+    s, c, added, aspect = operator.s, operator.c, operator.added, operator.aspect
+    (rows, columns), halves = phi.shape, (operator.half_x, operator.half_y)
+    clear_numbers(sums)
     for i in range(rows):
         l0 = l1 = q0 = q1 = q2 = c0 = c1 = c2 = c3 = d0 = d1 = d2 = d3 = d4 = like(g, 0)
         for j in vectors(0, columns):
@@ -87,14 +84,14 @@ def line_sums(
             prefetch(row(last, i + 2), j)
             prefetch(row(r, i + 1), j)
             p, q = _slopes(phi, g, i, j, halves)
-            g_0, g_bent, g_p, g_q = _direction(g, i, j, aspect, halves)
-            d_0, d_bent, d_p, d_q = _direction(last, i, j, aspect, halves)
+            g_0, lap_g, g_p, g_q = _direction(g, i, j, aspect, halves)
+            d_0, lap_d, d_p, d_q = _direction(last, i, j, aspect, halves)
             terms = along_lines(energy, p, q, added, g_p, g_q, d_p, d_q)
             residual = within(row(r, i)[j], j, columns)
             l0, l1 = l0 + residual * g_0, l1 + residual * d_0
-            q0 = q0 + g_0 * g_0 + c * g_bent * g_bent + 2 * s * terms[0]
-            q1 = q1 + g_0 * d_0 + c * g_bent * d_bent + s * terms[1]
-            q2 = q2 + d_0 * d_0 + c * d_bent * d_bent + 2 * s * terms[2]
+            q0 = q0 + g_0 * g_0 + c * lap_g * lap_g + 2 * s * terms[0]
+            q1 = q1 + g_0 * d_0 + c * lap_g * lap_d + s * terms[1]
+            q2 = q2 + d_0 * d_0 + c * lap_d * lap_d + 2 * s * terms[2]
             c0, c1, c2, c3 = c0 + terms[3], c1 + terms[4], c2 + terms[5], c3 + terms[6]
             d0, d1, d2 = d0 + terms[7], d1 + terms[8], d2 + terms[9]
             d3, d4 = d3 + terms[10], d4 + terms[11]
@@ -104,10 +101,10 @@ def line_sums(
 
 
 @Kernel
-def products_with_last(g: Work, last: Work, sums: Numbers) -> None:
+def products(g: Work, last: Work, sums: Numbers) -> None:
     """Σg·g and Σg·last, for the paper's β rules; `last` then becomes g."""
     rows, columns = g.shape
-    sums[0] = sums[1] = 0
+    clear_numbers(sums)
     for i in range(rows):
         square = product = like(g, 0)
         for j in vectors(0, columns):

@@ -5,11 +5,10 @@
 g is the preconditioned residual, p the direction, and h_g and h_p their products with H.
 """
 
-from parss.kernels.arguments import Doubles, SingleStack, SlopeEnergy, Work, record
-from parss.kernels.calls import Kernel
+from parss.compiler.arguments import Doubles, SingleStack, SlopeFormula, Work, record
+from parss.compiler.calls import Kernel
+from parss.compiler.simd import hessian, like, prefetch, row, shifted, total, within
 from parss.kernels.residual import GHOSTS, Coefficients
-from parss.kernels.simd import like, prefetch, row, shifted, total, within
-from parss.kernels.slope_energy import hessian
 from parss.kernels.stencils import diagonals, laplacian_above, rows_around, slopes, vectors
 
 PRODUCT_ROWS = 3  # scratch: two rows of Δg, and the flux that comes down from the row above
@@ -39,12 +38,12 @@ class IterationSums:
 
 @Kernel
 def linearise(
-    phi: Doubles, energy: SlopeEnergy, equation: Coefficients, stiffness: SingleStack
+    phi: Doubles, energy: SlopeFormula, operator: Coefficients, stiffness: SingleStack
 ) -> None:
     """sF″ at the block's vertices, as the AA, AB and BB entries for diagonal differences."""
-    (rows, columns), added = phi.shape, equation.added
-    x, y = halves = equation.half_x, equation.half_y
-    xx, xy, yy = equation.s * x * x, 2 * equation.s * x * y, equation.s * y * y
+    (rows, columns), added = phi.shape, operator.added
+    x, y = halves = operator.half_x, operator.half_y
+    xx, xy, yy = operator.s * x * x, 2 * operator.s * x * y, operator.s * y * y
     for i in range(-1, rows):
         aa, ab, bb = row(stiffness[0], i), row(stiffness[1], i), row(stiffness[2], i)
         for j in vectors(-1, columns):
@@ -63,13 +62,13 @@ def multiply(
     h_p: Work,
     r: Work,
     stiffness: SingleStack,
-    equation: Coefficients,
+    operator: Coefficients,
     iteration: Iteration,
     scratch: Work,
     sums: IterationSums,
 ) -> None:
     """h_g = Hg, and the sums that hold g or h_g."""
-    (rows, columns), c, aspect = g.shape, equation.c, equation.aspect
+    (rows, columns), c, aspect = g.shape, operator.c, operator.aspect
     gain, last = iteration.gain, h_g if iteration.first else h_p
     sums.r_g = sums.g_hg = sums.r_hg = sums.hg_hg = sums.hg_hp = 0.0
     for i in range(-GHOSTS, rows):

@@ -1,10 +1,9 @@
-"""Passes that observe a state: the sums of its energy, and of its last change."""
+"""Sums over a block: those of a state's energy, and of its last change."""
 
-from parss.kernels.arguments import Doubles, Numbers, SlopeEnergy, record
-from parss.kernels.calls import Kernel
+from parss.compiler.arguments import Doubles, Numbers, SlopeFormula, record
+from parss.compiler.calls import Kernel
+from parss.compiler.simd import density, like, prefetch, row, total, within
 from parss.kernels.residual import Coefficients
-from parss.kernels.simd import like, prefetch, row, total, within
-from parss.kernels.slope_energy import density
 from parss.kernels.stencils import diagonals, laplacian, rows_around, slopes, vectors
 
 
@@ -13,12 +12,12 @@ class EnergySums:
     phi: float
     phi_phi: float
     square_slope: float
-    density: float  # less a flat film's
+    density: float  # F, less its value on a flat film
     square_laplacian: float  # in the stencil's units
 
 
 @Kernel
-def energy_sums(phi: Doubles, energy: SlopeEnergy, cell: Coefficients, sums: EnergySums) -> None:
+def energy_sums(phi: Doubles, energy: SlopeFormula, cell: Coefficients, sums: EnergySums) -> None:
     (rows, columns), aspect, halves = phi.shape, cell.aspect, (cell.half_x, cell.half_y)
     sums.phi = sums.phi_phi = sums.square_slope = sums.density = sums.square_laplacian = 0.0
     for i in range(rows):

@@ -2,10 +2,9 @@
 
 from typing import Any
 
-from parss.kernels.arguments import Doubles, SlopeEnergy, Work, record
-from parss.kernels.calls import Kernel, inline
-from parss.kernels.simd import like, multiply_add, prefetch, row, shifted, total, within
-from parss.kernels.slope_energy import flux
+from parss.compiler.arguments import Doubles, SlopeFormula, Work, record
+from parss.compiler.calls import Kernel, inline
+from parss.compiler.simd import flux, like, multiply_add, prefetch, row, shifted, total, within
 from parss.kernels.stencils import (
     diagonals,
     laplacian,
@@ -15,7 +14,7 @@ from parss.kernels.stencils import (
     vectors,
 )
 
-GHOSTS = 2  # the reach of N
+GHOSTS = 2  # how many cells the stencil of N reaches
 RESIDUAL_ROWS = 3  # scratch: two rows of Δφ, and the flux that comes down from the row above
 
 
@@ -30,14 +29,14 @@ class Coefficients:
     skew: float
     half_x: float  # 1/2h_x
     half_y: float
-    scale: float  # r is stored times this, so that it suits float32 whatever φ's size
+    scale: float  # r is stored times this, to stay in float32's range whatever φ's size
 
 
 @record
 class ResidualSums:
     r: float
     r_r: float
-    r_direction: float  # with the field that `descend` is told to take it against
+    r_direction: float  # r·against, for the field `against` of `descend`
     phi: float
     phi_phi: float
 
@@ -58,26 +57,32 @@ def clear(sums: Any) -> None:
 
 
 @inline
+def clear_numbers(sums: Any) -> None:
+    for k in range(sums.size):
+        sums[k] = 0
+
+
+@inline
 def residual_row(
-    fields: Any, i: int, energy: Any, equation: Any, scratch: Any, coming: Any
+    fields: Any, i: int, energy: Any, operator: Any, scratch: Any, prefetched: Any
 ) -> None:
     """Row i of the residual, from φ down to row i+2. Call it for each i from -2 on.
 
-    `coming` holds four rows that the caller needs next, and which are fetched meanwhile.
+    `prefetched` holds four rows that the caller needs next, and which are fetched meanwhile.
     """
     phi, f, r = fields
-    c, added, aspect, scale = equation.c, equation.added, equation.aspect, equation.scale
-    halves = equation.half_x, equation.half_y
-    share_x, share_y = equation.s * halves[0], equation.s * halves[1]
+    c, added, aspect, scale = operator.c, operator.added, operator.aspect, operator.scale
+    halves = operator.half_x, operator.half_y
+    share_x, share_y = operator.s * halves[0], operator.s * halves[1]
     rows, from_above = rows_around(phi, i + 1), row(scratch, 2)
     # Δφ in row i+1 replaces that in row i-1 as the sweep goes.
     curvatures = row(scratch, (i + 1) % 2), row(scratch, i % 2)
     last_x = last_y = like(phi, 0)
     for j in vectors(-1, phi.shape[1] + 1):
-        prefetch(coming[0], j)
-        prefetch(coming[1], j)
-        prefetch(coming[2], j)
-        prefetch(coming[3], j)
+        prefetch(prefetched[0], j)
+        prefetch(prefetched[1], j)
+        prefetch(prefetched[2], j)
+        prefetch(prefetched[3], j)
         # Every load of φ comes before the first store, which lets LLVM share them.
         curvature = laplacian(rows, j, aspect)
         height, (p, q) = rows[0][j], slopes(diagonals(rows[0], rows[1], j), halves)
@@ -94,7 +99,7 @@ def residual_row(
 
 @inline
 def add_row_sums(phi: Any, r: Any, direction: Any, i: int, sums: Any) -> None:
-    """In a loop of their own, as the residual's has no registers to spare."""
+    """Add row i to the sums, in a loop of its own, as the residual's has no spare registers."""
     sum_rr = sum_phi = sum_phi_phi = like(phi, 0)
     sum_r = sum_rd = like(r, 0)
     for j in vectors(0, phi.shape[1]):
@@ -114,7 +119,7 @@ def add_row_sums(phi: Any, r: Any, direction: Any, i: int, sums: Any) -> None:
 
 @inline
 def _move_row(phi: Any, g: Any, p: Any, d: Any, move: Any, columns: int) -> None:
-    """Take one row of φ along the new direction. A field of weight 0 may hold anything."""
+    """Move one row of φ along the new direction. A field of weight 0 may hold anything."""
     of_g, of_p, of_d, length = move.of_g, move.of_p, move.of_d, move.length
     for j in vectors(-GHOSTS, columns + GHOSTS):
         direction = of_g * g[j]
@@ -135,8 +140,8 @@ def descend(
     d: Work,
     against: Work,
     move: Move,
-    energy: SlopeEnergy,
-    equation: Coefficients,
+    energy: SlopeFormula,
+    operator: Coefficients,
     scratch: Doubles,
     sums: ResidualSums,
 ) -> None:
@@ -146,7 +151,7 @@ def descend(
     for i in range(-GHOSTS, rows + GHOSTS):
         _move_row(row(phi, i), row(g, i), row(p, i), row(d, i), move, columns)
         if i >= 0:
-            coming = row(phi, i + 1), row(f, i - 1), row(d, i + 1), row(g, i + 1)
-            residual_row((phi, f, r), i - 2, energy, equation, scratch, coming)
+            prefetched = row(phi, i + 1), row(f, i - 1), row(d, i + 1), row(g, i + 1)
+            residual_row((phi, f, r), i - 2, energy, operator, scratch, prefetched)
         if i >= 2:
             add_row_sums(phi, r, against, i - 2, sums)

@@ -1,1 +1,1 @@
-"""The solve of one step: the descent loop, its line search, and the preconditioners."""
+"""Solving the nonlinear equation of one implicit step, and the preconditioners for it."""

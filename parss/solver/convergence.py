@@ -1,41 +1,41 @@
-"""What a solve is asked for, and the test of whether it has got there. Every solver uses it."""
+"""The stopping test that every solver uses."""
 
 import math
 from typing import Any, NamedTuple
 
+from parss.compiler.arguments import record
+from parss.compiler.calls import inline
 from parss.errors import RunError
-from parss.kernels.arguments import record
-from parss.kernels.calls import inline
 
 NEGLIGIBLE = 1e-140  # a smaller residual's square would soon underflow
 
-GOING, CONVERGED, NOT_FINITE, OUT_OF_ITERATIONS, NO_MINIMUM = range(5)
+ITERATING, CONVERGED, NOT_FINITE, OUT_OF_ITERATIONS, NO_MINIMUM = range(5)
 
 
-class Goal(NamedTuple):
+class StoppingRule(NamedTuple):
     tolerance: float  # on RMS(r), relative to the roughness
     max_iterations: int
-    accept_guess: bool = True  # not where the distance from the guess estimates the step's error
+    accept_guess: bool = True  # False forces an iteration, for the step's error estimate
 
 
 @record
-class Solve:
-    """The goal of a solve, and how far it has come."""
+class SolveState:
+    """The stopping rule and the state of the iteration, shared with the compiled loop."""
 
     tolerance: float
     max_iterations: int
     accept_guess: bool
-    round_off: float  # the residual that rounding φ may leave, relative to its size
+    round_off: float  # the residual from rounding φ to float64, relative to the roughness
     size: float  # the last state's roughness
     cells: float
-    unit: float  # f − N[φ] over the stored r
+    unit: float  # multiplies the stored r to give f − N[φ]
 
     outcome: int
     iterations: int
-    mean: float  # of the stored field: round-off, which the next step takes out
+    mean: float  # of the stored field: mere round-off, which the next step subtracts
     roughness: float
     norm: float  # RMS(r), as stored
-    enough: float  # the same, at which an iteration may stop
+    threshold: float  # the `norm` at which the solve has converged
 
 
 class SolveError(RunError):
@@ -47,26 +47,25 @@ class SolveError(RunError):
 
 
 @inline
-def assess(solve: Any, sums: Any, residuals: Any) -> int:
-    """Judge the true residual from its sums over all ranks, and return the outcome."""
+def check_convergence(solve: Any, sums: Any, residuals: Any) -> int:
+    """Test the true residual, from its sums over all ranks, and return the outcome."""
     cells = solve.cells
     solve.mean, mean_r = sums.phi / cells, sums.r / cells
     solve.roughness = math.sqrt(max(sums.phi_phi / cells - solve.mean * solve.mean, 0.0))
-    # The mean of r moves only the mean of φ, which is carried apart.
+    # The mean of r moves only the mean of φ, which is stored separately.
     solve.norm = math.sqrt(max(sums.r_r / cells - mean_r * mean_r, 0.0))
-    note_residual(solve, solve.norm, residuals)
+    record_residual(solve, solve.norm, residuals)
     wanted = solve.tolerance * solve.roughness
     noise = solve.round_off * max(solve.roughness, solve.size)
-    solve.enough = max(wanted, noise, NEGLIGIBLE) / solve.unit
-    enough = solve.enough
+    threshold = solve.threshold = max(wanted, noise, NEGLIGIBLE) / solve.unit
     if solve.iterations == 0:
-        # Round-off is noise, which could hide a smooth error in an untouched guess.
-        enough = max(wanted if solve.accept_guess else 0.0, NEGLIGIBLE) / solve.unit
+        # A guess gets no allowance for round-off, which could hide a smooth error in it.
+        threshold = max(wanted if solve.accept_guess else 0.0, NEGLIGIBLE) / solve.unit
 
-    solve.outcome = GOING
+    solve.outcome = ITERATING
     if not math.isfinite(sums.r_r + sums.phi_phi):
         solve.outcome = NOT_FINITE
-    elif solve.norm <= enough:
+    elif solve.norm <= threshold:
         solve.outcome = CONVERGED
     elif solve.iterations >= solve.max_iterations:
         solve.outcome = OUT_OF_ITERATIONS
@@ -74,7 +73,7 @@ def assess(solve: Any, sums: Any, residuals: Any) -> int:
 
 
 @inline
-def note_residual(solve: Any, norm: float, residuals: Any) -> None:
+def record_residual(solve: Any, norm: float, residuals: Any) -> None:
     """Record RMS(r) over the roughness, after the iterations so far."""
     relative = solve.unit * norm / (solve.roughness if solve.roughness > 0 else 1.0)
     residuals[min(solve.iterations, residuals.size - 1)] = relative
@@ -91,8 +90,8 @@ def scale_for(size: float) -> float:
     return math.ldexp(1.0, min(-math.frexp(size)[1], 1000))
 
 
-def failure(solve: Solve) -> SolveError:
-    """Why a solve did not converge."""
+def failure(solve: SolveState) -> SolveError:
+    """The error to raise for a solve that did not converge."""
     if solve.outcome == OUT_OF_ITERATIONS:
         residual = solve.unit * solve.norm / (solve.roughness or 1)
         message = (

@@ -1,72 +1,79 @@
-"""Nonlinear descent with exact line searches, and two global reductions an iteration."""
+"""The paper's solvers: steepest descent and nonlinear conjugate gradients, both preconditioned.
 
+Each iteration has an exact line search, and two global reductions.
+"""
+
+import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from parss.kernels.calls import Call, in_turn
-from parss.kernels.line_search import LINE_SUMS, first_line_sums, line_sums, products_with_last
+from parss.compiler.calls import Call, in_turn
+from parss.kernels import line_search
+from parss.kernels.line_search import CUBIC, LINE_SUMS, LINEAR, QUADRATIC, QUARTIC
 from parss.parallel.field import Field
 from parss.parallel.messages import reducing
-from parss.solver.convergence import GOING, NO_MINIMUM, NOT_FINITE, assess, power_of_two
-from parss.solver.line_search import BETA_RULES, BUILT_ON_G, Conjugacy, descent_rate, step_length
+from parss.solver.convergence import (
+    ITERATING,
+    NO_MINIMUM,
+    NOT_FINITE,
+    check_convergence,
+    power_of_two,
+)
 from parss.solver.preconditioners import Preconditioner
 from parss.solver.system import System
 
+BETA_FROM_G = ("pncg1", "pncg2")  # the paper's rules use g·g where `pncg` uses r·g
+
 
 class Descent:
-    """`psd` and the `pncg` family. g is stored times a gain, so that it suits float32."""
+    """`psd` and the `pncg` family. g = L⁻¹r is stored times a gain, to stay in float32's range."""
 
     def __init__(self, system: System, rule: str) -> None:
         self._system, self._rule = system, rule
         self._sums = np.zeros(LINE_SUMS + 2)
 
     def prepare(
-        self, phi: Field, start: Call, preconditioner: Preconditioner
+        self, phi: Field, start: Callable[[], None], preconditioner: Preconditioner
     ) -> Callable[[], None]:
-        carry_on = self.continuation(phi, preconditioner)
-
-        def solve() -> None:
-            start()
-            carry_on()
-
-        return solve
-
-    def continuation(self, phi: Field, preconditioner: Preconditioner) -> Callable[[], None]:
-        """A function that finishes a solve, from any φ whose residual and sums have been made."""
+        """A function that solves for `phi`, once `start` has made a guess, f, r and r's sums."""
         system, r, g = self._system, preconditioner.residual, preconditioner.result
         world, d = system.domain.world, system.work_field("move", r)
         fields, rest = (phi.cells, r.cells, g.cells), (system.energy, system.coefficients)
         finish = [world.meter.lapping("stencils"), reducing(world, self._sums)]
-        if self._rule in BUILT_ON_G:
+        if self._rule in BETA_FROM_G:
             last_g = system.work_field("last g", r).cells
-            finish.insert(0, products_with_last.bind(g.cells, last_g, self._sums[LINE_SUMS:]))
-        along_g = first_line_sums.bind(*fields, *rest, self._sums)
-        along_any = along_g
+            finish.insert(0, line_search.products.bind(g.cells, last_g, self._sums[LINE_SUMS:]))
+        along_any = along_g = line_search.first_line_sums.bind(*fields, *rest, self._sums)
         if self._rule != "psd":
-            along_any = line_sums.bind(*fields, d.cells, *rest, self._sums)
+            along_any = line_search.line_sums.bind(*fields, d.cells, *rest, self._sums)
         searches = [in_turn(preconditioner.apply, sums, *finish) for sums in (along_g, along_any)]
         descend = system.descending(phi, r, (g, d, d, g))
-        return lambda: self._solve(searches, descend, preconditioner.gain)
+        return lambda: self._solve(start, searches, descend, preconditioner.gain)
 
-    def _solve(self, searches: list[Call], descend: Call, gains: np.ndarray) -> None:
+    def _solve(
+        self, start: Callable[[], None], searches: list[Call], descend: Call, gains: np.ndarray
+    ) -> None:
+        start()
         system, solve, move = self._system, self._system.solve, self._system.move
         last_product = last_gain = 0.0
-        while assess(solve, system.sums, system.residuals) == GOING:
+        while check_convergence(solve, system.sums, system.residuals) == ITERATING:
             gains[0] = gain = power_of_two(1 / solve.norm)
             conjugate = last_gain > 0 and self._rule != "psd"
             searches[conjugate]()
             sums = self._sums.tolist()
 
             product, cross = sums[0] / gain, system.sums.r_direction / (last_gain or 1)
-            if self._rule in BUILT_ON_G:
+            if self._rule in BETA_FROM_G:
                 product, cross = sums[-2] / gain**2, sums[-1] / (gain * (last_gain or 1))
             beta = 0.0
             if conjugate and last_product > 0:
-                choices = Conjugacy(product / last_product, (product - cross) / last_product)
-                beta = BETA_RULES[self._rule](choices) * gain / last_gain
-                beta = beta if descent_rate(sums, beta) > 0 else 0.0
+                beta = max(0.0, (product - cross) / last_product)  # Polak–Ribière
+                if self._rule == "pncg2":
+                    beta = min(beta, product / last_product)  # Fletcher–Reeves
+                beta = beta * gain / last_gain
+                beta = beta if _polynomial(sums[LINEAR], beta) > 0 else 0.0  # d must go downhill
             last_product, last_gain = product, gain
 
             alpha = step_length(sums, beta, system.coefficients.scale)
@@ -77,3 +84,44 @@ class Descent:
             solve.iterations += 1
             system.domain.world.meter.lap("other")
             descend()
+
+
+def step_length(sums: Sequence[float], beta: float, scale: float) -> float | None:
+    """The nearest minimum of the functional along d = g + βp, or None if it has none."""
+    fall, q, c, d = (_polynomial(sums[part], beta) for part in (LINEAR, QUADRATIC, CUBIC, QUARTIC))
+    return first_root(fall / scale, 2 * q, 3 * c, 4 * d)
+
+
+def first_root(rate: float, linear: float, quadratic: float, cubic: float) -> float | None:
+    """The smallest α > 0 with linear·α + quadratic·α² + cubic·α³ = rate."""
+
+    def excess(alpha: float) -> float:
+        return ((cubic * alpha + quadratic) * alpha + linear) * alpha - rate
+
+    if not (rate > 0 and math.isfinite(rate + linear + quadratic + cubic)):
+        return None
+    if linear <= 0 and cubic <= 0:
+        return None
+    low, high = 0.0, math.inf
+    # A slope that rises, falls and rises again may cross zero three times: bracket the first.
+    discriminant = quadratic * quadratic - 3 * cubic * linear
+    if linear > 0 and quadratic < 0 and discriminant > 0:
+        peak = linear / (math.sqrt(discriminant) - quadratic)
+        low, high = (0.0, peak) if excess(peak) >= 0 else (peak, math.inf)
+    alpha = min(
+        rate / linear if linear > 0 else math.inf,
+        (rate / cubic) ** (1 / 3) if cubic > 0 else math.inf,
+    )
+    for _ in range(400):
+        if not low < alpha < high:
+            alpha = (low + high) / 2 if high < math.inf else 2 * low
+        value, slope = excess(alpha), (3 * cubic * alpha + 2 * quadratic) * alpha + linear
+        low, high = (alpha, high) if value < 0 else (low, alpha)
+        if abs(value) <= 1e-10 * rate or high - low <= 1e-14 * low:
+            return alpha
+        alpha = alpha - value / slope if slope > 0 else -1.0
+    return None
+
+
+def _polynomial(coefficients: Sequence[float], beta: float) -> float:
+    return functools.reduce(lambda value, term: value * beta + term, reversed(coefficients), 0.0)

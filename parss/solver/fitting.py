@@ -1,4 +1,4 @@
-"""Chebyshev series in Δ_h that stand for L⁻¹, fitted for relative error."""
+"""Chebyshev series in Δ_h that approximate L⁻¹, fitted for relative error."""
 
 import itertools
 from collections.abc import Sequence
@@ -7,24 +7,26 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from parss.grid import Grid
-from parss.solver.equation import LinearOperator
+from parss.solver.system import LinearOperator
 
 _LAWSON_ROUNDS = 16
 _AMPLE_ERROR, _ACCEPTABLE_ERROR = 0.005, 0.45
 
 
-def needed_degree(operator: LinearOperator, grid: Grid, reach: float) -> int:
-    """The degree that inverts L to about 2·exp(−reach), from where L's roots lie."""
+def needed_degree(operator: LinearOperator, grid: Grid, accuracy: float) -> int:
+    """The degree for a relative error of about 2·exp(−accuracy), from the poles of L⁻¹."""
     root = -2 / (operator.s + np.emath.sqrt(operator.s**2 - 4 * operator.c))
     decay = abs(np.arccosh(complex(2 * root / grid.largest_eigenvalue - 1)).real)
-    return max(1, round(min(reach / max(decay, 1e-9) - 0.5, 1e9)))
+    return max(1, round(min(accuracy / max(decay, 1e-9) - 0.5, 1e9)))
 
 
 def fit_series(
-    operator: LinearOperator, grids: Sequence[Grid], degrees: Sequence[int], reach: float
+    operator: LinearOperator, grids: Sequence[Grid], degrees: Sequence[int], accuracy: float
 ) -> list[np.ndarray]:
-    """One positive series for each grid, such that their interpolated sum stands for L⁻¹."""
-    operator = _within_reach(operator, grids[-1], degrees[-1], reach)
+    """One positive series for each grid, such that their interpolated sum approximates L⁻¹."""
+    # If the degree is too low for L, fit a softer one: the longest waves then take more iterations.
+    while needed_degree(operator, grids[-1], accuracy) > degrees[-1]:
+        operator = LinearOperator(operator.s / 1.2, operator.c / 1.2)
     if len(grids) == 1:
         eigenvalues = [(_nodes(8 * degrees[0] + 16) + 1) / 2 * grids[0].largest_eigenvalue]
         shares = [np.ones_like(eigenvalues[0])]
@@ -34,7 +36,7 @@ def fit_series(
         passed = (_passed_by_splines(*pair, waves) for pair in itertools.pairwise(grids))
         shares = list(itertools.accumulate(passed, np.multiply, initial=np.ones_like(waves[0])))
 
-    # Each series is counted in units of the least that L⁻¹ comes to on its grid.
+    # Each series is fitted in units of the smallest value of L⁻¹ on its grid.
     units = [1 / operator.condition(grid) for grid in grids]
     starts = np.cumsum([0, *np.add(degrees, 1)])
     products, values = [], []
@@ -45,20 +47,20 @@ def fit_series(
         margins = (0, 0), (starts[level], starts[-1] - starts[level + 1])
         values.append(np.pad(chebyshev.chebvander(_nodes(4 * degree + 8), degree), margins))
     parts = np.split(_nearest_to_one(np.hstack(products), np.vstack(values)), starts[1:-1])
-    return [_lifted(part, 0.01) * unit for part, unit in zip(parts, units, strict=True)]
+    return [_made_positive(part, 0.01) * unit for part, unit in zip(parts, units, strict=True)]
 
 
 def _nearest_to_one(products: np.ndarray, values: np.ndarray) -> np.ndarray:
     """The x that keeps `products @ x` nearest to 1 at its worst, with `values @ x` not below 0.
 
-    Lawson's iteration, least squares reweighted towards the largest errors, with each value that
-    has dipped drawn to 0. That is many times as quick as the linear programme, which is kept for
-    where it fails: grids a few cells across.
+    Lawson's iteration is least squares, reweighted towards the largest errors. A penalty pulls
+    negative values to 0. It is far quicker than the linear programme, which takes over where it
+    fails: on grids a few cells across.
     """
-    weights, held = np.ones(len(products)), np.zeros(len(values), bool)
+    weights, negative = np.ones(len(products)), np.zeros(len(values), bool)
     for _ in range(_LAWSON_ROUNDS):
-        weighted, dipped = products.T * (weights / weights.sum()), values[held]
-        normal = weighted @ products + 0.01 * dipped.T @ dipped
+        weighted, penalised = products.T * (weights / weights.sum()), values[negative]
+        normal = weighted @ products + 0.01 * penalised.T @ penalised
         # On a tiny grid the waves are too few to settle every coefficient.
         normal += np.diag(1e-12 * normal.diagonal() + 1e-100)
         x = np.linalg.solve(normal, weighted.sum(axis=1))
@@ -66,7 +68,7 @@ def _nearest_to_one(products: np.ndarray, values: np.ndarray) -> np.ndarray:
         if errors.max() < _AMPLE_ERROR:  # as for the many tiny steps that start an adaptive run
             break
         weights *= np.sqrt(errors + 1e-12)
-        held |= values @ x < 0
+        negative |= values @ x < 0
     if max(errors.max(), -(values @ x).min()) < _ACCEPTABLE_ERROR:
         return x
 
@@ -83,27 +85,16 @@ def _nearest_to_one(products: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 
 def _sample_waves(grids: Sequence[Grid], degrees: Sequence[int]) -> list[np.ndarray]:
-    """Wave vectors: for each grid, enough to pin down its series."""
+    """Wave vectors: for each grid, enough to determine its series."""
     axes = []
     for axis, length in enumerate(grids[0].length):
         spans = zip(grids, degrees, strict=True)
-        modes = np.concatenate(
-            [np.linspace(0, g.shape[axis] / 2, degree + 5) for g, degree in spans]
-        )
+        modes = np.concatenate([np.linspace(0, g.shape[axis] / 2, n + 5) for g, n in spans])
         if grids[-1].shape[axis] == 1:
-            modes = modes.round()  # A single cell holds the constant, and nothing near it.
+            modes = modes.round()  # An axis of one cell has only the constant mode.
         # Not np.unique, whose first call imports numpy.ma and so delays the first step.
         axes.append(2 * np.pi / length * np.array(sorted(set(modes))))
     return [axis.ravel() for axis in np.meshgrid(*axes)]
-
-
-def _within_reach(
-    operator: LinearOperator, grid: Grid, degree: int, reach: float
-) -> LinearOperator:
-    """L, or L + shift if the degree is too low for L: the longest waves then take iterations."""
-    while needed_degree(operator, grid, reach) > degree:
-        operator = LinearOperator(operator.s / 1.2, operator.c / 1.2)
-    return operator
 
 
 def _passed_by_splines(fine: Grid, coarse: Grid, waves: Sequence[np.ndarray]) -> np.ndarray:
@@ -128,8 +119,7 @@ def _nodes(count: int) -> np.ndarray:
     return np.cos(np.linspace(0, np.pi, count))
 
 
-def _lifted(series: np.ndarray, least: float) -> np.ndarray:
+def _made_positive(series: np.ndarray, least: float) -> np.ndarray:
     """The series, raised if need be so that it is at least `least` between the fitted nodes too."""
-    series = series.copy()
     series[0] += max(0, least - chebyshev.chebval(_nodes(64 * series.size), series).min())
     return series

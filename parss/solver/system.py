@@ -1,72 +1,113 @@
-"""The system N[φ] = f of one step: the arrays and numbers that every solver works on."""
+"""The system N[φ] = f of one step: its operators, and the arrays that every solver works on."""
 
-from collections.abc import Callable
-from typing import Protocol
+import sys
+from typing import NamedTuple
 
 import numpy as np
 
+from parss.compiler.arguments import SlopeFormula, numbers_of
+from parss.compiler.calls import Call, in_turn
 from parss.equation.energy import Energy
-from parss.kernels.arguments import SlopeEnergy, numbers_of
-from parss.kernels.calls import Call, in_turn
-from parss.kernels.padding import scratch_rows
-from parss.kernels.residual import GHOSTS, RESIDUAL_ROWS, Move, ResidualSums, descend
+from parss.grid import Grid
+from parss.kernels.padding import column_padding, scratch_rows
+from parss.kernels.residual import GHOSTS, RESIDUAL_ROWS, Coefficients, Move, ResidualSums, descend
 from parss.parallel.field import Domain, Field
 from parss.parallel.messages import reducing
-from parss.solver.convergence import Goal, Solve, scale_for
-from parss.solver.equation import Equation, cell_coefficients
-from parss.solver.preconditioners import Preconditioner
-from parss.solver.workspace import Workspace
+from parss.solver.convergence import SolveState, StoppingRule, scale_for
 
 RECORDED_RESIDUALS = 100_000
+
+
+class LinearOperator(NamedTuple):
+    """L = 1 − sΔ_h + cΔ_h², the approximation to N/a that a preconditioner inverts."""
+
+    s: float
+    c: float
+
+    def symbol(self, eigenvalue: np.ndarray) -> np.ndarray:
+        """The eigenvalues of L, from those of −Δ_h."""
+        return 1 + (self.s + self.c * eigenvalue) * eigenvalue
+
+    def condition(self, grid: Grid) -> float:
+        return 1 + (self.s + self.c * grid.largest_eigenvalue) * grid.largest_eigenvalue
+
+
+class StepOperator(NamedTuple):
+    """N[φ] = aφ − s∇ᵛ·(F′(∇ᵛφ) + added·∇ᵛφ) + cΔ_h²φ, for a step of size s."""
+
+    a: float
+    s: float
+    c: float
+    added: float = 0.0  # curvature that makes F convex; the scheme subtracts it again in f
+
+    def linear_operator(self, facet_curvature: float) -> LinearOperator:
+        """L, for an F with this curvature on a coarsened film."""
+        return LinearOperator(max(facet_curvature, self.added) * self.s / self.a, self.c / self.a)
+
+
+def cell_coefficients(grid: Grid) -> Coefficients:
+    """The kernels' coefficients, with only those set that depend on the shape of a cell."""
+    cell = Coefficients()
+    cell.aspect, cell.skew = grid.aspect, grid.skew
+    cell.half_x, cell.half_y = (0.5 / h for h in grid.spacing)
+    return cell
+
+
+class Workspace:
+    """Work arrays by name, kept from step to step and shared by all the preconditioners."""
+
+    def __init__(self) -> None:
+        self._fields: dict[str, Field] = {}
+        self.replacements = 0
+
+    def field(self, name: str, domain: Domain, depth: int, dtype: np.dtype) -> Field:
+        """The field of this name, replaced only if its halo, precision or grid does not fit."""
+        field = self._fields.get(name)
+        if not field or field.depth < depth or field.cells.dtype != dtype or field.domain != domain:
+            self.replacements += self._fields.pop(name, None) is not None
+            # Ghost columns come in whole vectors. As many ghost rows may save a later allocation.
+            field = self._fields[name] = Field(domain, column_padding(depth), dtype)
+        return field
 
 
 class System:
     def __init__(self, domain: Domain, energy: Energy) -> None:
         self.domain, self.workspace = domain, Workspace()
-        self.energy = SlopeEnergy(energy.density, energy.coefficients.get("b", 0.0))
+        self.energy = SlopeFormula(energy.density, energy.coefficients)
         self.f = Field(domain, GHOSTS)
         self.coefficients = cell_coefficients(domain.grid)
-        self.solve, self.sums, self.move = Solve(), ResidualSums(), Move()
+        self.solve, self.sums, self.move = SolveState(), ResidualSums(), Move()
         self.solve.cells = domain.grid.cells
         self.residuals = np.empty(RECORDED_RESIDUALS)
-        self.equation = Equation(0.0, 0.0, 0.0)
+        self._operator: StepOperator | None = None
         self._curvature = max(energy.facet_curvature, 1.0)
         self._scratch = scratch_rows(RESIDUAL_ROWS, domain.block_shape[1], GHOSTS, np.float64)
 
-    def pose(self, equation: Equation, goal: Goal, size: float) -> None:
-        """Set the next solve's numbers. `size` is the last state's roughness."""
+    def pose(self, operator: StepOperator, rule: StoppingRule, size: float) -> None:
+        """Set up the next solve. `size` is the last state's roughness."""
         solve, coefficients = self.solve, self.coefficients
-        if equation is not self.equation:
-            self.equation, grid = equation, self.domain.grid
-            a, s, c, coefficients.added = equation
+        if operator is not self._operator:
+            self._operator, grid = operator, self.domain.grid
+            a, s, c, coefficients.added = operator
             coefficients.s, coefficients.c = s / a, c / a * grid.laplacian_unit**2
-            solve.round_off = a * equation.linear_operator(self._curvature).round_off(grid)
+            condition = operator.linear_operator(self._curvature).condition(grid)
+            solve.round_off = a * (sys.float_info.epsilon * (3 + condition))
         coefficients.scale = scale = scale_for(size)
-        solve.tolerance, solve.max_iterations, solve.accept_guess = goal
-        solve.size, solve.unit, solve.iterations = size, equation.a / scale, 0
+        solve.tolerance, solve.max_iterations, solve.accept_guess = rule
+        solve.size, solve.unit, solve.iterations = size, operator.a / scale, 0
 
     def summing(self, residual: Call) -> Call:
-        """A call that makes the residual, followed by the reduction of its sums."""
+        """A call that computes the residual, followed by the reduction of its sums."""
         world = self.domain.world
         lap = world.meter.lapping("stencils")
         return in_turn(residual, lap, reducing(world, numbers_of(self.sums)))
 
     def descending(self, phi: Field, r: Field, directions: tuple[Field, ...]) -> Call:
-        """The call that makes `move` along g, p and d, and takes the new r against a fourth."""
+        """The call of `descend`. `directions` are its g, p, d and `against`."""
         fields = (field.cells for field in (phi, self.f, r, *directions))
         numbers = self.move, self.energy, self.coefficients
         return self.summing(descend.bind(*fields, *numbers, self._scratch, self.sums))
 
     def work_field(self, name: str, like: Field) -> Field:
-        """A field in the precision of another."""
+        """A work array with the precision of `like`."""
         return self.workspace.field(name, self.domain, GHOSTS, like.cells.dtype)
-
-
-class Solver(Protocol):
-    def prepare(
-        self, phi: Field, start: Call, preconditioner: Preconditioner
-    ) -> Callable[[], None]:
-        """A function that solves the system as posed, in `phi`, and leaves its `outcome`.
-
-        `start` makes the guess, f, and the first residual with its sums.
-        """

@@ -6,16 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from parss.kernels.calls import Call
+from parss.compiler.arguments import Indices, Work
+from parss.compiler.calls import Call, Kernel
+from parss.compiler.simd import cell, like, row
+from parss.compiler.target import LANES
 from parss.kernels.padding import LEAD, interior, padded_zeros
-from parss.kernels.resampling import combine_columns, combine_rows
-from parss.kernels.simd import LANES
+from parss.kernels.stencils import vectors
 from parss.parallel.field import Domain, Field
 
 COARSE_MARGIN = 5  # ghost cells of a coarse result that interpolation may read
 
-# From target cells to the source cells near each, and their weights.
-Move = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+# Along one axis: gives for each target cell the source cells near it, and their weights.
+Resampling = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 
 def restriction_depth(fine: tuple[int, int], coarse: tuple[int, int]) -> int:
@@ -56,9 +58,9 @@ class _Axis:
         return sources, self.spline(sources, targets[:, None]) / self.ratio
 
 
-def _row_bands(move: Move, width: int, margin: int, dtype: np.dtype) -> tuple[Any, ...]:
-    """A move's weights as `combine_rows` takes them."""
-    sources, weights = move(np.arange(-margin, width + margin))
+def _row_bands(resampling: Resampling, width: int, margin: int, dtype: np.dtype) -> tuple[Any, ...]:
+    """The weights as `_combine_rows` takes them."""
+    sources, weights = resampling(np.arange(-margin, width + margin))
     target, tap = np.nonzero(weights)
     source = sources[target, tap]
     first = sources[np.arange(len(sources)), (weights != 0).argmax(axis=1)]
@@ -68,10 +70,12 @@ def _row_bands(move: Move, width: int, margin: int, dtype: np.dtype) -> tuple[An
     return first, table, int(source.max(initial=0))
 
 
-def _column_bands(move: Move, width: int, margin: int, dtype: np.dtype) -> tuple[Any, ...]:
-    """A move's weights as `combine_columns` takes them."""
+def _column_bands(
+    resampling: Resampling, width: int, margin: int, dtype: np.dtype
+) -> tuple[Any, ...]:
+    """The weights as `_combine_columns` takes them."""
     targets = np.arange(-margin, width + margin)
-    sources, weights = move(targets)
+    sources, weights = resampling(targets)
     target, tap = np.nonzero(weights)
     source, (vector, lane) = sources[target, tap], np.divmod(targets[target] + LEAD, LANES)
     first = np.full(vector.max(initial=-1) + 1, source.max(initial=0))
@@ -85,7 +89,7 @@ def _column_bands(move: Move, width: int, margin: int, dtype: np.dtype) -> tuple
 
 
 class Transfer:
-    """Both moves go through a field with the coarse grid's rows and the fine grid's columns."""
+    """Restriction and interpolation, through an array with coarse rows and fine columns."""
 
     def __init__(self, fine: Domain, coarse: Domain, margin: int, dtype: np.dtype) -> None:
         self._margin = margin
@@ -101,14 +105,68 @@ class Transfer:
     def restricting(self, fine: Field, coarse: Field) -> list[Call]:
         """Make the coarse block, from the fine one and its `restriction_depth` ghost cells."""
         return [
-            combine_rows.bind(fine.cells, self._between, *self._rows_down, 0, self._depth, False),
-            combine_columns.bind(self._between, coarse.cells, *self._columns_down, 0),
+            _combine_rows.bind(fine.cells, self._between, *self._rows_down, 0, self._depth, False),
+            _combine_columns.bind(self._between, coarse.cells, *self._columns_down, 0),
         ]
 
     def adding_interpolated(self, coarse: Field, fine: Field) -> list[Call]:
         """Add to the fine block and its margin, from the coarse one and its COARSE_MARGIN."""
         margin = self._margin
         return [
-            combine_columns.bind(coarse.cells, self._between, *self._columns_up, COARSE_MARGIN),
-            combine_rows.bind(self._between, fine.cells, *self._rows_up, margin, margin, True),
+            _combine_columns.bind(coarse.cells, self._between, *self._columns_up, COARSE_MARGIN),
+            _combine_rows.bind(self._between, fine.cells, *self._rows_up, margin, margin, True),
         ]
+
+
+@Kernel
+def _combine_rows(
+    source: Work,
+    target: Work,
+    first: Indices,
+    weights: Work,
+    last: int,
+    above: int,
+    margin: int,
+    add: bool,
+) -> None:
+    """target[i] (+)= Σ_t weights[i, t] · source[first[i] + t], with i counted from row -above.
+
+    The taps come in fours, padded with zeros, and read no row past `last`. The rows reach `margin`
+    ghost columns.
+    """
+    columns = target.shape[1]
+    for index in range(first.size):
+        result = row(target, index - above)
+        for t in range(0, weights.shape[1], 4):
+            w0, w1 = weights[index, t], weights[index, t + 1]
+            w2, w3 = weights[index, t + 2], weights[index, t + 3]
+            i = first[index] + t
+            row0, row1 = row(source, min(i, last)), row(source, min(i + 1, last))
+            row2, row3 = row(source, min(i + 2, last)), row(source, min(i + 3, last))
+            for j in vectors(-margin, columns + margin):
+                value = w0 * row0[j] + w1 * row1[j] + w2 * row2[j] + w3 * row3[j]
+                result[j] = result[j] + value if add or t > 0 else value
+
+
+@Kernel
+def _combine_columns(
+    source: Work, target: Work, first: Indices, weights: Work, margin: int
+) -> None:
+    """The same along rows, for the rows out to `margin`, which may run over by three.
+
+    The target's vector v starts at column `v·LANES − LEAD`, and is the sum over t of
+    `source[i, first[v] + t]` times the vector at `weights[v, t·LANES]`.
+    """
+    for i in range(-margin, target.shape[0] + margin, 4):
+        for v in range(first.size):
+            # Four rows share each load of the weights.
+            sum0 = sum1 = sum2 = sum3 = like(target, 0)
+            for t in range(weights.shape[1] // LANES):
+                weight, j = row(weights, v)[t * LANES], first[v] + t
+                sum0 += weight * cell(row(source, i), j)
+                sum1 += weight * cell(row(source, i + 1), j)
+                sum2 += weight * cell(row(source, i + 2), j)
+                sum3 += weight * cell(row(source, i + 3), j)
+            j = v * LANES - LEAD
+            row(target, i)[j], row(target, i + 1)[j] = sum0, sum1
+            row(target, i + 2)[j], row(target, i + 3)[j] = sum2, sum3

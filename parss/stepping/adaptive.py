@@ -6,8 +6,8 @@ from typing import Any
 
 from parss.errors import RunError
 from parss.settings.declarations import Settings
-from parss.solver.convergence import Goal, SolveError
-from parss.solver.equation import LinearOperator
+from parss.solver.convergence import SolveError, StoppingRule
+from parss.solver.system import LinearOperator
 from parss.stepping.diagnostics import Averages, EnergyMeter
 from parss.stepping.integrator import Integrator
 from parss.stepping.local_error import LocalError
@@ -60,7 +60,7 @@ class AdaptiveSteps:
 
     def _operator(self, formula: StepFormula) -> LinearOperator:
         """L with s/a rounded to a power of two, so that a preconditioner serves many steps."""
-        rounded = 2.0 ** round(math.log2(formula.equation.s / formula.equation.a))
+        rounded = 2.0 ** round(math.log2(formula.operator.s / formula.operator.a))
         curvature = self._integrator.energy.facet_curvature
         return LinearOperator(rounded * curvature, rounded * self._settings.epsilon**2)
 
@@ -101,10 +101,12 @@ class AdaptiveSteps:
         # A residual overstates the error that it leaves, the more so the stiffer the step is.
         stiffness = math.sqrt(1 + control.step / (4 * settings.epsilon**2))
         tolerance = settings.rtol * control.spread * min(stiffness, LOOSEST_SOLVE)
-        goal = Goal(tolerance, min(settings.max_iterations, ITERATION_LIMIT), accept_guess=False)
+        rule = StoppingRule(
+            tolerance, min(settings.max_iterations, ITERATION_LIMIT), accept_guess=False
+        )
         formula, end = self._formula(), self._integrator.progress.time + control.step
         try:
-            solution = self._integrator.attempt(formula, self._operator(formula), goal, end)
+            solution = self._integrator.attempt(formula, self._operator(formula), rule, end)
         except SolveError as failure:
             raise Rejection(str(failure), 0.25, failure.iterations) from None
 

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from parss.compiler.arguments import SlopeFormula, numbers_of
+from parss.compiler.calls import Call, in_turn
 from parss.equation.energy import Energy
-from parss.kernels.arguments import SlopeEnergy, numbers_of
-from parss.kernels.calls import Call, in_turn
 from parss.kernels.measures import EnergySums, change_sums, energy_sums
 from parss.parallel.field import Domain, Field
 from parss.parallel.messages import reducing
 from parss.settings.declarations import Settings
-from parss.solver.equation import cell_coefficients
+from parss.solver.system import cell_coefficients
 from parss.stepping.history import History
 from parss.stepping.integrator import Integrator
 
@@ -89,7 +89,7 @@ class EnergyMeter:
 
     def _prepare(self, phi: Field) -> Call:
         world, cell = self._domain.world, cell_coefficients(self._domain.grid)
-        energy = SlopeEnergy(self._energy.density, self._energy.coefficients.get("b", 0.0))
+        energy = SlopeFormula(self._energy.density, self._energy.coefficients)
         call = self._calls[phi] = in_turn(
             energy_sums.bind(phi.cells, energy, cell, self._sums),
             world.meter.lapping("stencils"),

@@ -5,9 +5,9 @@ from typing import Any
 from parss.errors import RunError
 from parss.grid import Grid, Layout
 from parss.settings.declarations import Settings, equation_of
-from parss.solver.convergence import Goal, SolveError
-from parss.solver.equation import LinearOperator
-from parss.solver.plan import Plan, choose_plan, effort_for
+from parss.solver.choice import PreconditionerSpec, choose_preconditioner, tuning_for
+from parss.solver.convergence import SolveError, StoppingRule
+from parss.solver.system import LinearOperator
 from parss.stepping.integrator import Integrator
 from parss.stepping.schemes import StepFormula, convex_step, implicit_step
 
@@ -18,25 +18,25 @@ def fixed_step(settings: Settings, *, first: bool) -> tuple[StepFormula, LinearO
         formula = convex_step(settings.dt, first, settings.epsilon, settings.stabilizer)
     else:
         formula = implicit_step(settings.dt, (settings.dt,), 1 if first else 2, settings.epsilon)
-    return formula, formula.equation.linear_operator(equation_of(settings).energy.facet_curvature)
+    return formula, formula.operator.linear_operator(equation_of(settings).energy.facet_curvature)
 
 
-def fixed_step_plan(settings: Settings, layout: Layout, *, first: bool = False) -> Plan:
+def fixed_step_preconditioner(
+    settings: Settings, layout: Layout, *, first: bool = False
+) -> PreconditionerSpec:
     """The preconditioner of the first step of size `dt`, or of all later ones."""
     _, operator = fixed_step(settings, first=first)
-    return choose_plan(
-        settings.preconditioner,
-        operator,
-        Grid(settings.n, settings.length),
-        layout,
-        effort_for(settings.solver),
-    )
+    grid, tuning = Grid(settings.n, settings.length), tuning_for(settings.solver)
+    return choose_preconditioner(settings.preconditioner, operator, grid, layout, tuning)
+
+
+fixed_step_plan = fixed_step_preconditioner  # FORWARD
 
 
 class FixedSteps:
     def __init__(self, integrator: Integrator, settings: Settings) -> None:
         self._integrator, self._dt = integrator, settings.dt
-        self._goal = Goal(settings.tol, min(settings.max_iterations, 1 << 62))
+        self._rule = StoppingRule(settings.tol, min(settings.max_iterations, 1 << 62))
         self._first, self._later = (fixed_step(settings, first=first) for first in (True, False))
 
     def next_operator(self) -> LinearOperator:
@@ -49,7 +49,7 @@ class FixedSteps:
         # A product, because a running sum of ten million steps would drift.
         end = integrator.progress.start_time + step * self._dt
         try:
-            solve = integrator.attempt(formula, operator, self._goal, end)
+            solve = integrator.attempt(formula, operator, self._rule, end)
         except SolveError as error:
             raise RunError(
                 f"step {step} (t = {end:.6g}) failed: {error}. Try a smaller dt, or adaptive steps"

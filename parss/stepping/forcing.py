@@ -8,8 +8,8 @@ import numpy as np
 from parss.equation.term import Forcing
 from parss.errors import InputError, RunError
 from parss.grid import strips
+from parss.kernels.history import SECOND_DIFFERENCES
 from parss.kernels.residual import GHOSTS
-from parss.kernels.weights import SECOND_DIFFERENCES
 from parss.parallel.field import Domain, Field
 
 STRIP_CELLS = 1 << 15  # evaluated at a time, so that NumPy's temporaries stay in cache

@@ -9,20 +9,20 @@ from typing import Any
 
 import numpy as np
 
-from parss.kernels.arguments import LIST_LENGTH
-from parss.kernels.calls import in_turn
-from parss.kernels.combinations import combine
-from parss.kernels.padding import interior, padded_zeros
-from parss.kernels.residual import GHOSTS
-from parss.kernels.weights import SECOND_DIFFERENCES as KEPT
-from parss.kernels.weights import (
+from parss.compiler.arguments import LIST_LENGTH
+from parss.compiler.calls import in_turn
+from parss.kernels.history import SECOND_DIFFERENCES as KEPT
+from parss.kernels.history import (
     Entry,
     Timeline,
     as_differences,
+    combine,
     enter,
     lagrange,
     newest_difference,
 )
+from parss.kernels.padding import interior, padded_zeros
+from parss.kernels.residual import GHOSTS
 from parss.parallel.field import Domain, Field
 from parss.solver.convergence import scale_for
 

@@ -6,19 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from parss.kernels.calls import in_turn
+from parss.compiler.calls import in_turn
 from parss.kernels.padding import scratch_rows
 from parss.kernels.residual import GHOSTS
 from parss.kernels.step_start import START_ROWS, StepStart, start_step, weigh_history
 from parss.parallel.field import Domain, Field
 from parss.settings.declarations import Settings, equation_of
-from parss.solver.convergence import CONVERGED, Goal, Solve, failure
+from parss.solver.choice import PreconditionerSpec, tuning_for
+from parss.solver.convergence import CONVERGED, SolveState, StoppingRule, failure
 from parss.solver.descent import Descent
-from parss.solver.equation import LinearOperator
 from parss.solver.newton import Newton
-from parss.solver.plan import Plan, effort_for
 from parss.solver.preconditioners import Preconditioner, Preconditioners
-from parss.solver.system import Solver, System
+from parss.solver.system import LinearOperator, System
 from parss.stepping.forcing import ForcingField
 from parss.stepping.history import History
 from parss.stepping.predictor import REVIEW_EVERY, Predictor
@@ -50,14 +49,14 @@ class Integrator:
         self.spare = system.f  # free between steps
         self.forcing = ForcingField(equation.forcings, domain) if equation.forcings else None
         self.predictor = Predictor(self.history)
-        self.plan: Plan | None = None  # of the preconditioner in use
-        self._solver: Solver = (
+        self.preconditioner: PreconditionerSpec | None = None  # the one in use
+        self._solver = (
             Newton(system, quartic=self.energy.quartic)
             if settings.solver == "newton"
             else Descent(system, settings.solver)
         )
         self._preconditioners = Preconditioners(
-            domain, system.workspace, settings.preconditioner, effort_for(settings.solver)
+            domain, system.workspace, settings.preconditioner, tuning_for(settings.solver)
         )
         # For each L: its preconditioner, and a solve into each of the history's levels.
         self._prepared: dict[LinearOperator, tuple[Preconditioner, dict[Field, Action]]] = {}
@@ -83,15 +82,15 @@ class Integrator:
         (preconditioner, solves), oldest = self._prepared[operator], self.history.levels[2]
         if oldest not in solves:
             solves[oldest] = self._solve_into_oldest(preconditioner)
-        self.plan = preconditioner.plan
+        self.preconditioner = preconditioner.spec
         return solves[oldest]
 
     def attempt(
-        self, formula: StepFormula, operator: LinearOperator, goal: Goal, end: float
-    ) -> Solve:
+        self, formula: StepFormula, operator: LinearOperator, rule: StoppingRule, end: float
+    ) -> SolveState:
         """Solve for the state at time `end` and put it in the history. `undo` takes it out."""
         history, start, predictor = self.history, self._start, self.predictor
-        solve, outcome, step = self.prepare(operator), self.system.solve, formula.equation.s
+        solve, outcome, step = self.prepare(operator), self.system.solve, formula.operator.s
         if formula is not self._formula:
             self._set_formula(formula)
         start.degree = min(predictor.degree, predictor.highest_degree, history.timeline.known)
@@ -101,7 +100,7 @@ class Integrator:
             self.forcing.evaluate(end)
             start.source_mean = self.forcing.mean
             size = max(size, start.of_source * self.forcing.variance**0.5)
-        self.system.pose(formula.equation, goal, size)
+        self.system.pose(formula.operator, rule, size)
         solve()
         if outcome.outcome != CONVERGED:
             raise failure(outcome)
@@ -154,11 +153,11 @@ class Integrator:
 
     def _set_formula(self, formula: StepFormula) -> None:
         self._formula, start, grid = formula, self._start, self.history.domain.grid
-        start.step, start.states = formula.equation.s, len(formula.past)
+        start.step, start.states = formula.operator.s, len(formula.past)
         start.past[: len(formula.past)] = formula.past
         start.concave = formula.concave * grid.slope_unit
         start.stabilizing = formula.stabilizing * grid.laplacian_unit**2
-        start.of_source = formula.equation.s / formula.equation.a if self.forcing else 0.0
+        start.of_source = formula.operator.s / formula.operator.a if self.forcing else 0.0
 
     def _solve_into_oldest(self, preconditioner: Preconditioner) -> Action:
         history, system, levels = self.history, self.system, self.history.levels

@@ -5,12 +5,11 @@ import math
 
 import numpy as np
 
-from parss.kernels.arguments import LIST_LENGTH
-from parss.kernels.calls import Call, in_turn
-from parss.kernels.combinations import Degrees, error_sizes, weigh_errors
+from parss.compiler.arguments import LIST_LENGTH
+from parss.compiler.calls import Call, in_turn
+from parss.kernels.history import SECOND_DIFFERENCES, Degrees, error_sizes, lagrange, weigh_errors
 from parss.kernels.padding import scratch_rows
 from parss.kernels.residual import GHOSTS
-from parss.kernels.weights import SECOND_DIFFERENCES, lagrange
 from parss.parallel.field import Field
 from parss.parallel.messages import reducing
 from parss.stepping.integrator import Integrator

@@ -6,13 +6,12 @@ tolerance leaves in it. So every few steps each degree is tried on the step just
 
 import numpy as np
 
-from parss.kernels.calls import in_turn
-from parss.kernels.combinations import Degrees, sampled_errors, weigh_errors
+from parss.compiler.calls import in_turn
+from parss.kernels.history import SECOND_DIFFERENCES, Degrees, sampled_errors, weigh_errors
 from parss.kernels.padding import scratch_rows
 from parss.kernels.residual import GHOSTS
-from parss.kernels.weights import SECOND_DIFFERENCES
 from parss.parallel.messages import reducing
-from parss.solver.equation import LinearOperator
+from parss.solver.system import LinearOperator
 from parss.stepping.history import History
 
 REVIEW_EVERY = 4  # steps
@@ -27,11 +26,8 @@ class Predictor:
         self._degrees.lowest, self._squares = 1, np.zeros(SECOND_DIFFERENCES + 1)
         self._filter_unit = (domain.grid.largest_eigenvalue / 4) ** 2
 
-        arguments = (
-            self._timeline,
-            self._degrees,
-            np.zeros((self._squares.size, SECOND_DIFFERENCES)),
-        )
+        table = np.zeros((self._squares.size, SECOND_DIFFERENCES))
+        arguments = self._timeline, self._degrees, table
         stride = max(1, min(domain.grid.shape[0] // SAMPLED_ROWS, 64))
         rows = -domain.block[0].start % stride, stride
         scratch = scratch_rows(SECOND_DIFFERENCES, domain.block_shape[1], GHOSTS, np.float64)

@@ -70,13 +70,13 @@ def test_the_recurrence_is_that_of_textbook_conjugate_gradients():
         r = r - last / (p * apply(p)).sum() * apply(p)
 
 
-@pytest.mark.parametrize("patience", [newton.PATIENCE, 10**6], ids=["falls back", "alone"])
+@pytest.mark.parametrize("patience", [newton.MAX_SETBACKS, 10**6], ids=["falls back", "alone"])
 @pytest.mark.parametrize("dt", [0.02, 1])
 def test_it_descends_through_negative_curvature_to_a_minimum(dt, patience, monkeypatch):
     """Backward Euler this far past 4ε² has the nearly flat film as a saddle."""
     n, h = (24, 20), (0.025, 0.025)
     case = {"n": n, "length": np.multiply(n, h), "dt": dt, "max_iterations": 5000}
-    monkeypatch.setattr(newton, "PATIENCE", patience)
+    monkeypatch.setattr(newton, "MAX_SETBACKS", patience)
     film = simulation(solver="newton", scheme="implicit", **case)
     before = film.field()
     film.step()

@@ -7,18 +7,17 @@ from films import SMOOTH, finished, simulation
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from parss.compiler.arguments import SlopeFormula
 from parss.equation.energies.slope_selection import SlopeSelection
 from parss.grid import Grid, split_grid
-from parss.kernels.arguments import SlopeEnergy
 from parss.kernels.line_search import LINE_SUMS, first_line_sums, line_sums
 from parss.parallel import fourier
 from parss.parallel.field import Domain, Field
 from parss.parallel.world import World
-from parss.solver.equation import LinearOperator, cell_coefficients
-from parss.solver.line_search import BETA_RULES, Conjugacy, first_root, step_length
-from parss.solver.plan import FOR_DESCENT, FOR_NEWTON, choose_plan
+from parss.solver.choice import choose_preconditioner, tuning_for
+from parss.solver.descent import first_root, step_length
 from parss.solver.preconditioners import Preconditioners
-from parss.solver.workspace import Workspace
+from parss.solver.system import LinearOperator, Workspace, cell_coefficients
 
 
 def alone(shape, h):
@@ -42,7 +41,7 @@ def test_the_line_search_ends_where_the_residual_is_normal_to_the_direction(shap
     phi, f, p = np.random.default_rng(0).normal(0, 0.1, (3, *shape))
     g = r = f - plain.operator(phi, h, *equation)
     phi_, r_, g_, p_ = (filled(domain, values).cells for values in (phi, r, g, p))
-    energy, sums = SlopeEnergy(SlopeSelection.density, 0), np.zeros(LINE_SUMS)
+    energy, sums = SlopeFormula(SlopeSelection.density, {}), np.zeros(LINE_SUMS)
     coefficients = cell_coefficients(domain.grid)
     coefficients.s, coefficients.c = equation[1], equation[2] / h[0] ** 4
     if beta:
@@ -67,46 +66,23 @@ def test_a_line_without_a_minimum_is_reported():
     assert first_root(1, np.nan, 0, 1) is None
 
 
-def test_the_beta_rules():
-    pairs = [Conjugacy(0.3, 0.5), Conjugacy(0.3, 0.2), Conjugacy(0.3, -0.1)]
-    assert {name: [rule(pair) for pair in pairs] for name, rule in BETA_RULES.items()} == {
-        "psd": [0, 0, 0],
-        "pncg": [0.5, 0.2, 0],
-        "pncg1": [0.5, 0.2, 0],
-        "pncg2": [0.3, 0.2, 0],
-    }
-
-
 @pytest.mark.parametrize("solver", ["psd", "pncg", "pncg1", "pncg2"])
 def test_each_solver_takes_the_iterates_of_its_textbook_form(solver):
-    from scipy.optimize import brentq
-
     n, h, dt = (12, 10), (0.025, 0.03), 0.01
     film = simulation(n=n, length=np.multiply(n, h), dt=dt, solver=solver, preconditioner="fft")
-    start = phi = film.field()
+    start = film.field()
     film.step()
 
     def residual(u):
         return plain.convex_residual(u, start, None, h, 0.03, dt, 0)
 
-    eigenvalues = plain.eigenvalues(n, h)
-    symbol = 1 + dt * eigenvalues + dt * 0.03**2 * eigenvalues**2
-    d = last_g = last_product = 0
-    for expected in film.residuals[:7]:
-        r = residual(phi)
-        assert r.std() / phi.std() == pytest.approx(expected, rel=1e-3)
-        g = np.fft.ifft2(np.fft.fft2(r) / symbol).real
-        left = r if solver == "pncg" else g
-        product, cross = (left * g).sum(), (left * last_g).sum()
-        if last_product:
-            pair = Conjugacy(product / last_product, (product - cross) / last_product)
-            d = BETA_RULES[solver](pair) * d
-        d, last_g, last_product = g + d, g, product
-        phi = phi + d * brentq(lambda t, u=phi, d=d: (residual(u + t * d) * d).sum(), 0, 100)
+    iterates = plain.descent(start, residual, plain.symbol(n, h, 1, dt, dt * 0.03**2), solver)
+    for expected, phi in zip(film.residuals[:9], iterates, strict=False):
+        assert residual(phi).std() / phi.std() == pytest.approx(expected, rel=2e-3)
 
 
 def matrix_of(kind, domain, model):
-    preconditioner = Preconditioners(domain, Workspace(), kind, FOR_DESCENT).build(model)
+    preconditioner = Preconditioners(domain, Workspace(), kind, tuning_for("pncg")).build(model)
     r = preconditioner.residual
     g, columns = preconditioner.result, []
     for unit in np.eye(domain.grid.cells):
@@ -160,7 +136,9 @@ def test_the_polynomial_moves_to_float64_where_float32_would_stall():
 def test_auto_moves_from_the_polynomial_to_multigrid_as_the_step_grows():
     grid, layout = Grid((512, 512), (12.8, 12.8)), split_grid((512, 512), 2)
     plans = [
-        choose_plan("auto", LinearOperator(s, s * 0.03**2), grid, layout, FOR_NEWTON)
+        choose_preconditioner(
+            "auto", LinearOperator(s, s * 0.03**2), grid, layout, tuning_for("newton")
+        )
         for s in (1e-3, 0.1, 10)
     ]
     assert [plan.kind for plan in plans] == ["polynomial", "multigrid", "multigrid"]

@@ -92,6 +92,7 @@ def test_a_ripple_far_under_the_tolerance_is_not_stepped_over(tmp_path):
     assert 2 * (film.field() * np.sin(x)).mean() == pytest.approx(grown, rel=0.1)
 
 
+@pytest.mark.slow
 def test_one_collapsing_mound_stays_as_accurate_in_a_larger_domain(tmp_path):
     """A steady array of pyramids, with one of them dented."""
     x = (np.arange(16) + 0.5) * 2 * np.pi / 16

@@ -60,11 +60,13 @@ def test_the_smooth_case_approaches_the_continuum_at_second_order():
     assert orders(errors) == pytest.approx(2, abs=0.07)
 
 
+@pytest.mark.slow
 def test_convex_steps_approach_li_liu_at_second_order():
     errors = [li_liu_errors([0.05, 0.5], n=n, dt=0.032 / n) for n in (64, 128, 256)]
     assert orders(errors) == pytest.approx(2, abs=0.15)
 
 
+@pytest.mark.slow
 def test_adaptive_steps_approach_li_liu_at_second_order_in_h():
     """The film is nearly flat at t = 2.5, and must still have grown by t = 8."""
     errors = np.array([li_liu_errors(LI_LIU_CONTINUUM, n=n, adaptive=True) for n in (64, 128, 256)])

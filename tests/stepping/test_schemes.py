@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import parss
-from parss.solver.convergence import Goal
+from parss.solver.convergence import StoppingRule
 from parss.stepping.schemes import implicit_step
 
 SIDES = st.integers(2, 41)
@@ -63,7 +63,9 @@ def test_bdf_keeps_its_order_on_random_step_sequences(exact_in_time, order, spre
         for step in (steps * 0.16 / steps.sum()).tolist():
             earlier = integrator.history.steps
             formula = implicit_step(step, earlier, min(order, len(earlier) + 1), 0.1)
-            integrator.attempt(formula, formula.equation.linear_operator(1), Goal(1e-14, 100), 0)
+            integrator.attempt(
+                formula, formula.operator.linear_operator(1), StoppingRule(1e-14, 100), 0
+            )
             integrator.count_step(0, order, 0)
         return (integrator.history.levels[0].cells - exact + exact.mean()).std(), count + 10
 
@@ -152,6 +154,7 @@ def test_a_mean_of_a_thousand_changes_nothing_else(tmp_path):
     assert high.diagnostics().mean == pytest.approx(start.mean() + 1000, abs=1e-12)
 
 
+@pytest.mark.slow
 def test_the_smooth_case_at_2048_stops_at_round_off_with_the_right_answer():
     case = {**SMOOTH, "t_end": 0.005}
     coarse, middle = (finished(n=n, **case).diagnostics().energy for n in (128, 256))
