@@ -12,7 +12,7 @@ from parss.version import __version__
 
 if TYPE_CHECKING:
     from parss.analysis.summary import Analysis, analyze
-    from parss.job.runner import run
+    from parss.running import run
     from parss.settings.declarations import Settings
     from parss.simulation import Simulation
     from parss.stepping.diagnostics import Diagnostics
@@ -36,7 +36,7 @@ __all__ = [
 
 _HOMES = {
     "Settings": "settings.declarations",
-    "run": "job.runner",
+    "run": "running",
     "Simulation": "simulation",
     "Diagnostics": "stepping.diagnostics",
     **dict.fromkeys(("Analysis", "analyze"), "analysis.summary"),

@@ -1,4 +1,4 @@
-"""How far a run has come, how long it has left, and a bar that shows both."""
+"""Showing how far a run has come, and how long it has left: as a bar, or as lines in the log."""
 
 import datetime
 import logging
@@ -6,42 +6,43 @@ import sys
 from time import monotonic
 from typing import Any
 
+from parss.parallel.launcher import launcher_size
 from parss.settings.declarations import Settings, equation_of
 from parss.settings.schedules import reached
 
+log = logging.getLogger(__name__)
+
+FIRST_LINE, LONGEST_GAP = 2.0, 300.0  # seconds; between them, the gaps grow with the run
+
 
 class Pace:
-    """`time` is the film's, and `now` the wall clock's."""
+    """The speed of a film since this was made. `now` is the wall clock's time."""
 
-    def __init__(self, settings: Settings, start: float, end: float | None = None) -> None:
+    def __init__(self, film: Any, now: float, end: float | None = None) -> None:
+        settings: Settings = film.settings
         self._exponent = equation_of(settings).energy.work_exponent if settings.adaptive else 1.0
-        self._start, self.end = start, settings.t_end if end is None else end
-        self.began = self._done_at_first = 0.0
-        self._steps_at_first = 0
+        self._film, self.began, self.end = film, now, settings.t_end if end is None else end
+        self._done_at_first, self._steps_at_first = self.share_done(), film.steps
 
-    def start(self, time: float, steps: int, now: float) -> None:
-        """Measure the pace from here."""
-        self.began, self._done_at_first, self._steps_at_first = now, self.share_done(time), steps
+    def share_done(self) -> float:
+        """The share of the work that is done, which for adaptive steps is not that of the time."""
+        times = self._film.start_time, self._film.time, self.end
+        start, here, end = (time**self._exponent for time in times)
+        return 1.0 if reached(times[1], self.end) else (here - start) / (end - start)
 
-    def share_done(self, time: float) -> float:
-        """Of the work, and not of the time."""
-        if reached(time, self.end):
-            return 1.0
-        start, here, end = (value**self._exponent for value in (self._start, time, self.end))
-        return (here - start) / (end - start)
-
-    def seconds_left(self, time: float, now: float) -> float | None:
-        done = self.share_done(time)
+    def seconds_left(self, now: float) -> float | None:
+        done = self.share_done()
         gained = done - self._done_at_first
         return (now - self.began) * (1 - done) / gained if gained > 0 else None
 
-    def steps_per_second(self, steps: int, now: float) -> float | None:
-        taken = steps - self._steps_at_first
+    def steps_per_second(self, now: float) -> float | None:
+        taken = self._film.steps - self._steps_at_first
         return taken / (now - self.began) if taken and now > self.began else None
 
-    def in_words(self, time: float, steps: int, now: float) -> str:
-        left = self.seconds_left(time, now)
-        return f"t = {time:.6g}, step {steps}" + (f", about {clock(left)} left" if left else "")
+    def in_words(self, now: float) -> str:
+        film, left = self._film, self.seconds_left(now)
+        words = f"t = {film.time:.6g}, step {film.steps}"
+        return f"{words}, about {clock(left)} left" if left else words
 
 
 class Bar:
@@ -66,55 +67,82 @@ class Bar:
                 leave=self._leave,
             )
             for handler in logging.getLogger("parss").handlers:
-                handler.addFilter(self._make_room)
+                handler.addFilter(self.clear)
         self._bar.n = share
         self._bar.set_description_str(words)
 
-    def clear(self) -> None:
-        """Give a message the bar's line. The bar comes back below it."""
+    def clear(self, _: object = None) -> bool:
+        """Free the bar's line for a message. As a logging filter, it lets every message through."""
         if self._bar is not None:
             self._bar.clear()
             sys.stdout.flush()
+        return True
 
     def close(self) -> None:
         if self._bar is not None:
             self._bar.close()
             for handler in logging.getLogger("parss").handlers:
-                handler.removeFilter(self._make_room)
-
-    def _make_room(self, _: logging.LogRecord) -> bool:
-        self.clear()
-        return True
+                handler.removeFilter(self.clear)
 
 
 class ProgressBar:
     """The observer behind `progress=True`."""
 
-    def __init__(self, until: float | None = None) -> None:
-        self._until, self._bar = until, Bar(leave=True)
+    def __init__(self, until: float | None = None, *, leave: bool = True) -> None:
+        self._until, self._bar, self._due = until, Bar(leave=leave), 0.0
         self._pace: Pace | None = None
-        self._due = 0.0
         watched = sys.stdout.isatty() or "ipykernel" in sys.modules
         self._gap = 0.1 if watched else 10.0  # seconds: in a log file every drawing stays
 
     def __call__(self, simulation: Any) -> None:
-        self._simulation, now = simulation, monotonic()
-        if now >= self._due:
-            self._due = now + self._gap
-            self._draw(now)
+        if (now := monotonic()) >= self._due:
+            self._due, self._pace = (
+                now + self._gap,
+                self._pace or Pace(simulation, now, self._until),
+            )
+            self._bar.draw(self._pace.share_done(), self._pace.in_words(now))
 
     def close(self) -> None:
         if self._pace:
-            self._draw(monotonic())
+            self._bar.draw(self._pace.share_done(), self._pace.in_words(monotonic()))
         self._bar.close()
 
-    def _draw(self, now: float) -> None:
-        film = self._simulation
+
+class CommandProgress:
+    """The observer of the command line: a bar on a terminal, and timed lines anywhere else."""
+
+    def __init__(self) -> None:
+        on_terminal = sys.stdout.isatty() and launcher_size() is None
+        self._bar = ProgressBar(leave=False) if on_terminal else None
+        self._pace: Pace | None = None
+        self._due, self._preconditioner, self._quiet_until_step = 0.0, "", 0
+
+    def __call__(self, simulation: Any) -> None:
+        if simulation.steps >= self._quiet_until_step:
+            self._note_preconditioner(simulation)
+        if self._bar:
+            self._bar(simulation)
+            return
+        now = monotonic()
         if self._pace is None:
-            self._pace = Pace(film.settings, film.start_time, self._until)
-            self._pace.start(film.time, film.steps, now)
-        words = self._pace.in_words(film.time, film.steps, now)
-        self._bar.draw(self._pace.share_done(film.time), words)
+            self._pace, self._due = Pace(simulation, now), now + FIRST_LINE
+        if now >= self._due or reached(simulation.time, self._pace.end):
+            elapsed, done = now - self._pace.began, self._pace.share_done()
+            log.info(f"[{clock(elapsed)}] {done:4.0%}  {self._pace.in_words(now)}")
+            self._due = now + min(max(FIRST_LINE, elapsed / 4), LONGEST_GAP)
+
+    def close(self) -> None:
+        if self._bar:
+            self._bar.close()
+
+    def _note_preconditioner(self, simulation: Any) -> None:
+        """`auto` can switch back and forth, so after a note the steps must double for the next."""
+        kind, steps = simulation.preconditioner.split()[0], simulation.steps
+        self._quiet_until_step = steps + 1 + steps // 100  # Describing it is slow.
+        if self._preconditioner and kind != self._preconditioner:
+            log.info(f"at t = {simulation.time:.4g}: preconditioner {simulation.preconditioner}")
+            self._quiet_until_step = 2 * steps
+        self._preconditioner = kind
 
 
 def clock(seconds: float) -> str:

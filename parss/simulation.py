@@ -1,4 +1,4 @@
-"""The public face of a film: stepping it and observing it, in the one time loop."""
+"""`Simulation`, the public interface to a film in memory, and the time loop of every run."""
 
 from __future__ import annotations
 
@@ -11,9 +11,9 @@ import numpy as np
 
 from parss.film import Film
 from parss.parallel.agreement import require_agreement
-from parss.parallel.threads import one_blas_thread
-from parss.parallel.users_code import call_observers, own_turn
-from parss.parallel.world import launched_world, world_of
+from parss.parallel.callbacks import call_observers, communicating
+from parss.parallel.cores import one_blas_thread
+from parss.parallel.world import World, world_of
 from parss.progress import ProgressBar
 from parss.settings.advice import warn_of_coarse_grid, warn_of_unused
 from parss.settings.declarations import Settings, checked, equation_of, given_in
@@ -25,16 +25,26 @@ Observer = Callable[["Simulation"], bool | None]
 
 
 class Simulation:
-    """The state of a run, in memory. Under MPI every rank makes the same calls.
+    """A film in memory, which writes nothing. Under MPI every rank makes the same calls.
 
-    `comm` is the mpi4py communicator to run on, by default all ranks.
+    Parameters
+    ----------
+    settings : Settings, optional
+        The equation, the grid and the initial surface, by default the paper's timing case.
+    comm : mpi4py.MPI.Intracomm, optional
+        The ranks to run on, by default all that were launched.
+
+    Raises
+    ------
+    InputError
+        If the settings are unusable, or differ between ranks.
     """
 
     def __init__(self, settings: Settings | None = None, *, comm: Any = None) -> None:
-        world = launched_world() if comm is None else world_of(comm)
+        world = world_of(comm)
         settings = checked(settings or Settings())
-        with world.one_voice(), one_blas_thread:
-            require_agreement(settings, world)
+        with world.logging_from_first(), one_blas_thread():
+            require_same_settings(settings, world)
             given = given_in(settings)
             if settings.start_from:
                 settings = Settings(
@@ -84,8 +94,14 @@ class Simulation:
         return list(self._film.integrator.residuals)
 
     def step(self) -> None:
-        """Take one step."""
-        with one_blas_thread:
+        """Take one step.
+
+        Raises
+        ------
+        RunError
+            If the step fails. The simulation cannot be used after that.
+        """
+        with one_blas_thread():
             self._film.step()
 
     def advance(
@@ -95,34 +111,55 @@ class Simulation:
         observers: Sequence[Observer] = (),
         progress: bool = False,
     ) -> None:
-        """Step to `until`, by default `t_end`, calling each observer after every step.
+        """Step until a given time.
 
-        Fixed steps end on the first at or past that time. Adaptive steps pass it and interpolate
-        back, so that stopping never alters the path. An observer returns True to stop early.
-        `progress` shows a bar.
+        Parameters
+        ----------
+        until : float, optional
+            By default `t_end`. Fixed steps end on the first at or past it. Adaptive steps pass
+            it and interpolate back, so that stopping never alters the later steps.
+        observers : sequence of callables, optional
+            Each is called with the simulation after every step, and returns True to stop early.
+        progress : bool, optional
+            Whether to show a progress bar.
+
+        Raises
+        ------
+        RunError
+            If a step fails. The simulation cannot be used after that.
         """
         world, until = self._film.domain.world, self.settings.t_end if until is None else until
         if world.is_group and world.poll(bool(observers)):
             observers = [functools.partial(call_observers, observers, world=world)]
-        with contextlib.ExitStack() as stack, world.one_voice(), one_blas_thread:
+        with contextlib.ExitStack() as stack, world.logging_from_first(), one_blas_thread():
             if progress and world.rank == 0:
-                observers = [
-                    *observers,
-                    stack.enter_context(contextlib.closing(ProgressBar(until))),
-                ]
+                bar = stack.enter_context(contextlib.closing(ProgressBar(until)))
+                observers = [*observers, bar]
             step_until(self, until, observers)
 
     def field(self) -> np.ndarray:
-        """A copy of this rank's block of `phi[x, y]`: on one rank, the whole surface."""
+        """Copy the heights that this rank holds.
+
+        Returns
+        -------
+        numpy.ndarray
+            This rank's `block` of `phi[x, y]`: on one rank, the whole surface.
+        """
         return self._film.heights(self.time).copy()
 
     def diagnostics(self) -> Diagnostics:
-        """Energy, roughness and the rest, over the whole grid."""
-        with own_turn(self._film.domain.world):
+        """Measure the whole film. Every rank must call this.
+
+        Returns
+        -------
+        Diagnostics
+            The energy, the roughness and the other columns of the series, alike on all ranks.
+        """
+        with communicating(self._film.domain.world):
             return self._film.diagnostics()
 
     def close(self) -> None:
-        """Give back the FFT's communicators. A `with` block does this."""
+        """Free the FFT's communicators. A `with` block does this."""
         self._film.close()
 
     def __enter__(self) -> Simulation:
@@ -130,6 +167,14 @@ class Simulation:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+
+def require_same_settings(settings: Settings, world: World) -> None:
+    """Raise on all ranks unless all have these settings."""
+    if world.size > 1:
+        function = getattr(settings.initial, "source", None)
+        initial = {"initial": function} if callable(function) else {}
+        require_agreement(settings.to_dict() | initial, world)
 
 
 def step_until(simulation: Simulation, until: float, observers: Sequence[Observer]) -> None:
@@ -143,12 +188,12 @@ def step_until(simulation: Simulation, until: float, observers: Sequence[Observe
 
 
 def simulation_of(film: Film) -> Simulation:
-    """The public face of a film that parss itself has started or restored."""
+    """A `Simulation` around a film that parss itself has started or restored."""
     simulation = Simulation.__new__(Simulation)
     simulation._film, simulation.settings = film, film.settings
     return simulation
 
 
 def film_of(simulation: Simulation) -> Film:
-    """What lies behind the public face."""
+    """The film inside a `Simulation`."""
     return simulation._film

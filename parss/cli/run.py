@@ -9,11 +9,10 @@ import logging
 import shlex
 import time
 
-from parss.cli.progress import Progress
-from parss.cli.settings_flags import add_settings_flags, settings_from_flags
 from parss.errors import FINISHED, RESUMABLE, InputError
 from parss.job import signals
-from parss.progress import clock
+from parss.progress import CommandProgress, clock
+from parss.settings.flags import add_settings_flags, settings_from_flags
 
 log = logging.getLogger(__name__)
 
@@ -49,7 +48,7 @@ def _run(arguments: argparse.Namespace) -> int:
 
     from parss.job.runner import run_job
 
-    with contextlib.closing(Progress()) as progress:
+    with contextlib.closing(CommandProgress()) as progress:
         run = run_job(given, [progress], started)
     folder = shlex.quote(str(run.path))
     if not run.finished:

@@ -1,1 +1,1 @@
-"""Checks of an installation, and the mend for each fault."""
+"""Checks of an installation, and advice on each fault."""

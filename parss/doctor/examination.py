@@ -1,4 +1,4 @@
-"""All trials in turn. A broken MPI crashes or hangs, so each gets its own process and a limit."""
+"""All trials in turn. A broken MPI crashes or hangs, so each gets a process and a timeout."""
 
 import contextlib
 import faulthandler
@@ -16,27 +16,26 @@ from parss.doctor.trials import MARKER, TRIALS, Finding, attempt
 from parss.parallel.launcher import under_launcher
 from parss.parallel.world import launched_world
 
-PATIENCE_SECONDS = 60.0
+TIMEOUT = 60.0
 LONGEST_QUOTE = 200
-
-
-def examine() -> Iterator[tuple[str, Finding]]:
-    """Each part and what its trial showed, as they come."""
-    return _examine_these_ranks() if under_launcher() else _examine_from_outside()
 
 
 def _examine_these_ranks() -> Iterator[tuple[str, Finding]]:
     comm = launched_world().mpi
     for part in TRIALS:
         # If a trial fails on some ranks only, the others would wait for them for ever.
-        faulthandler.dump_traceback_later(PATIENCE_SECONDS, exit=True)
+        faulthandler.dump_traceback_later(TIMEOUT, exit=True)
         finding = attempt(part, with_mpi=True)
         findings = [finding] if comm is None else comm.allgather(finding)
         faulthandler.cancel_dump_traceback_later()
         yield part, next((each for each in findings if each.verdict != "ok"), finding)
 
 
-def _examine_from_outside() -> Iterator[tuple[str, Finding]]:
+def examine() -> Iterator[tuple[str, Finding]]:
+    """Each part and what its trial showed, as they come."""
+    if under_launcher():
+        yield from _examine_these_ranks()
+        return
     yield "compiler", _attempt_apart("compiler")
     library = _attempt_apart("MPI library")
     yield "MPI library", library
@@ -62,12 +61,12 @@ def _attempt_apart(part: str, *, launch: Sequence[str] = (), with_mpi: bool = Fa
     if faults := [finding for finding in findings if finding.verdict == "fault"]:
         return faults[0]
     if status is None:
-        return Finding("fault", f"no answer within {PATIENCE_SECONDS:g} s")
+        return Finding("fault", f"no answer within {TIMEOUT:g} s")
     if status == 0 and findings:
         return findings[0]
-    # Without the rules that Open MPI draws around its messages.
-    said = " ".join(line.strip() for line in lines if line.strip("-= ") and MARKER not in line)
-    quote = textwrap.shorten(said, LONGEST_QUOTE, placeholder=" ...") or "no message"
+    # Without the lines that Open MPI draws around its messages.
+    printed = " ".join(line.strip() for line in lines if line.strip("-= ") and MARKER not in line)
+    quote = textwrap.shorten(printed, LONGEST_QUOTE, placeholder=" ...") or "no message"
     return Finding("fault", f"ended with status {status}: {quote}")
 
 
@@ -88,7 +87,7 @@ def _run(command: list[str]) -> tuple[int | None, list[str]]:
         except OSError as error:
             return 126, [str(error)]
         try:
-            status = child.wait(PATIENCE_SECONDS)
+            status = child.wait(TIMEOUT)
         except subprocess.TimeoutExpired:
             status = None
         finally:

@@ -1,16 +1,17 @@
-"""A job's limits in wall time: when it must end, and how long it may give no sign of life."""
+"""A job's limits in wall time: when it must end, and how long it may make no progress."""
 
 import math
 import os
+import sys
 from dataclasses import dataclass
 
 from parss.settings.declarations import Settings
 
 SLURM_MARGIN = 5.0  # seconds, for clocks that differ between nodes
 
-# Seconds without a sign of life.
+# Seconds without progress.
 DEFAULT_TIMEOUT = 1800.0
-WHILE_STARTING = 120.0  # whatever the timeout: a dead node's lock alone takes 90
+WHILE_STARTING = 120.0  # whatever the timeout, since taking over a dead node's lock takes 90
 AFTER_SIGNAL = 60.0
 PAST_DEADLINE = 10.0
 PAST_DEADLINE_WHILE_STARTING = 30.0
@@ -30,16 +31,21 @@ def job_deadline(max_walltime: float | None, started: float) -> tuple[float, str
 
 
 @dataclass
-class Patience:
-    """How long a silence may last before the job counts as stalled."""
+class StallTimeout:
+    """How long a silence, a time without progress, may last before the job counts as stalled."""
 
     settings: Settings
     started: float
+    alone: bool = True  # the job has one rank
     starting: bool = True  # the film is not yet ready to step
-    longest_silence: float = 0.0  # that ended well
+    longest_silence: float = 0.0  # among those that ended in progress
 
     def seconds_left(self, silence: float, now: float, *, signalled: bool) -> tuple[float, str]:
         """How much longer the present silence may last, and the limit that says so."""
+        at_a_prompt = hasattr(sys, "ps1") or "ipykernel" in sys.modules
+        limited = self.settings.stall_timeout or self.settings.max_walltime
+        if at_a_prompt and self.alone and not limited:
+            return math.inf, ""  # A notebook's variables are not thrown away unasked.
         cells = math.prod(self.settings.n or ())
         plausible = max(4 * self.longest_silence, cells * CHECKPOINT_BYTES_PER_CELL / SLOW_DISK)
         timeout = self.settings.stall_timeout or max(DEFAULT_TIMEOUT, 5 * plausible)

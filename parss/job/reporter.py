@@ -1,13 +1,13 @@
 """Keeping a run's status file up to date."""
 
 import contextlib
-import dataclasses
 import json
 import os
 import socket
 import threading
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -23,23 +23,21 @@ from parss.storage.lock_owner import LOCK_NAME, STATUS_NAME, owner_name, read_ow
 
 
 class Reporter:
-    """The first rank reports from a thread, so steps pay nothing. Any rank may report the end."""
+    """The first rank writes from a thread, so steps are not slowed. Any rank may write the end."""
 
     def __init__(self, folder: Path, settings: Settings, world: World, started: float) -> None:
         self.folder = folder.absolute()  # An observer may change the working folder.
         self._rank = world.rank
-        self._job, self._earlier = world.on_first(lambda: self._open(settings, world, started))
+        self._earlier = world.on_first(lambda: last_report(self.folder))
+        self._job = world.on_first(lambda: self._first_status(settings, world, started))
         self._film: Film | None = None
-        self._ended, self._turn = threading.Event(), threading.Lock()
+        self._ended, self._lock = threading.Event(), threading.Lock()
 
-    def _open(
-        self, settings: Settings, world: World, started: float
-    ) -> tuple[Status, Status | None]:
-        """This job, and the one before it."""
-        step, earlier = newest_checkpoint(self.folder)[0] or 0, last_report(self.folder)
+    def _first_status(self, settings: Settings, world: World, started: float) -> Status:
+        step, earlier = newest_checkpoint(self.folder)[0] or 0, self._earlier
         slurm_job = os.environ.get("SLURM_JOB_ID")
         restarts = os.environ.get("SLURM_RESTART_COUNT", "")
-        job = Status(
+        return Status(
             "running",
             t_end=settings.t_end,
             time=earlier.time if earlier else 0.0,
@@ -53,29 +51,25 @@ class Reporter:
             slurm_job=slurm_job,
             slurm_restarts=(int(restarts) if restarts.isdecimal() else 0) if slurm_job else None,
         )
-        return job, earlier
 
     def begin(self, film: Film) -> None:
         """The job has passed its checks. Until now the folder was left as it was."""
-        self._film, self._pace = film, Pace(film.settings, film.start_time)
-        self._pace.start(film.time, film.steps, time.monotonic())
-        self._job = dataclasses.replace(
-            self._job, first_step=film.steps, checkpoint_step=film.steps
-        )
+        self._film, self._pace = film, Pace(film, time.monotonic())
+        self._job = replace(self._job, first_step=film.steps, checkpoint_step=film.steps)
         if self._rank == 0:
             self._write()
-            threading.Thread(target=self._beat, name="parss status", daemon=True).start()
+            threading.Thread(target=self._keep_writing, name="parss status", daemon=True).start()
 
     def note_checkpoint(self) -> None:
         """The film's present step has been saved."""
         if self._film:
-            self._job = dataclasses.replace(self._job, checkpoint_step=self._film.steps)
+            self._job = replace(self._job, checkpoint_step=self._film.steps)
 
     def finish(self) -> None:
-        """The results now say all there is to say."""
+        """Remove the status file: a finished run's state is read from its results."""
         self._ended.set()
         if self._rank == 0 and self._holds_folder():
-            with self._turn, contextlib.suppress(OSError):
+            with self._lock, contextlib.suppress(OSError):
                 (self.folder / STATUS_NAME).unlink()
 
     def stop(self, reason: str) -> None:
@@ -87,19 +81,15 @@ class Reporter:
         try:
             yield
         except BaseException as error:
-            self._fail(error)
+            if self._ended.is_set() or (self._film is None and isinstance(error, InputError)):
+                raise
+            if isinstance(error, KeyboardInterrupt):
+                self.stop("interrupted, without a last checkpoint")
+            elif not isinstance(error, ParssError):  # It may have been raised on this rank alone.
+                self._end(state="failed", reason=f"{type(error).__name__}: {error}")
+            elif self._rank == 0:
+                self._end(state="failed", reason=str(error))
             raise
-
-    def _fail(self, error: BaseException) -> None:
-        """All ranks meet parss's own errors, but any other may be one rank's alone."""
-        if self._ended.is_set() or (self._film is None and isinstance(error, InputError)):
-            return
-        if isinstance(error, KeyboardInterrupt):
-            self.stop("interrupted, without a last checkpoint")
-        elif not isinstance(error, ParssError):
-            self._end(state="failed", reason=f"{type(error).__name__}: {error}")
-        elif self._rank == 0:
-            self._end(state="failed", reason=str(error))
 
     def stall(self, reason: str) -> None:
         self._end(state="stopped", stalled=True, reason=f"stalled: {reason}")
@@ -109,8 +99,8 @@ class Reporter:
         report = last_report(self.folder)
         return report is not None and report.stalled and report.started == self._job.started
 
-    def is_going_nowhere(self) -> bool:
-        """Whether a stall now would follow a hang or a death from the same checkpoint."""
+    def repeats_last_stall(self) -> bool:
+        """Whether the job before hung or vanished, and neither job has written a checkpoint."""
         earlier, job = self._earlier, self._job
         return (
             earlier is not None
@@ -126,15 +116,15 @@ class Reporter:
         report = last_report(self.folder)
         return report is not None and report.started == self._job.started
 
-    def _beat(self) -> None:
+    def _keep_writing(self) -> None:
         while not self._ended.wait(status.HEARTBEAT):
-            with self._turn:
+            with self._lock:
                 if not self._ended.is_set():
                     self._write()
 
     def _end(self, **changes: Any) -> None:
         self._ended.set()
-        with self._turn:
+        with self._lock:
             self._write(**changes)
 
     def _write(self, **changes: Any) -> None:
@@ -144,9 +134,9 @@ class Reporter:
         if film := self._film:
             now = time.monotonic()
             changes |= {"time": film.time, "step": film.steps}
-            changes["steps_per_second"] = self._pace.steps_per_second(film.steps, now)
-            changes["seconds_left"] = self._pace.seconds_left(film.time, now)
-        report = dataclasses.replace(self._job, updated=time.time(), **changes)
+            changes["steps_per_second"] = self._pace.steps_per_second(now)
+            changes["seconds_left"] = self._pace.seconds_left(now)
+        report = replace(self._job, updated=time.time(), **changes)
         table = {name: value for name, value in vars(report).items() if value is not None}
         table["reason"] = " ".join(report.reason.split())
         text, path = json.dumps(table, indent=1) + "\n", self.folder / STATUS_NAME
@@ -157,7 +147,7 @@ class Reporter:
         except OSError:
             with contextlib.suppress(OSError):
                 partial.unlink()
-            # On a full disk the file's own block can still take the news.
+            # On a full disk, the existing file can still be overwritten in place.
             with contextlib.suppress(OSError), path.open("r+") as file:
                 file.write(text)
                 file.truncate()

@@ -1,6 +1,6 @@
-"""How a run stands, read from its folder. Takes no lock, and imports nothing heavy.
+"""A run's state, read from its folder. Takes no lock, and imports nothing heavy.
 
-The status file is there only while a run is unfinished: a finished run's results say it all.
+The status file is there only while a run is unfinished: after that, the results give the state.
 """
 
 import contextlib
@@ -25,7 +25,7 @@ State = Literal["running", "stopped", "finished", "failed", "dead"]
 class Status:
     """What a run's last job said of itself. None stands for what is not known."""
 
-    state: State  # `dead` is a job that vanished without a word
+    state: State  # `dead` is a job that vanished without reporting
     stalled: bool = False  # `stopped` by --stall-timeout, and not with a checkpoint of its own
     reason: str = ""  # why it is not running, unless it finished
     time: float = 0.0
@@ -33,8 +33,8 @@ class Status:
     step: int = 0
     steps_per_second: float | None = None
     seconds_left: float | None = None  # an estimate, of the wall time to `t_end`
-    first_step: int | None = None  # where the job took the run up
-    checkpoint_step: int | None = None  # where the next job will
+    first_step: int | None = None  # the step from which the job went on
+    checkpoint_step: int | None = None  # the step from which the next job will
     checkpoint_written: float | None = None  # seconds since 1970, as are the next two
     started: float | None = None
     updated: float | None = None
@@ -61,7 +61,7 @@ def read_status(folder: str | Path) -> Status:
 
 
 def last_report(folder: Path) -> Status | None:
-    """The status file as it stands, if there is a sound one."""
+    """The status file as it is, if there is a readable one."""
     try:
         table = json.loads((folder / STATUS_NAME).read_bytes())
         known = {field.name for field in dataclasses.fields(Status)}

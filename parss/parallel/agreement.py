@@ -11,33 +11,32 @@ import numpy as np
 
 from parss.errors import InputError
 from parss.parallel.world import World
-from parss.settings.declarations import Settings
 
 _DEEPEST = 4  # levels of functions and containers within one another
 
 
-def require_agreement(settings: Settings, world: World) -> None:
+def require_agreement(settings: dict[str, Any], world: World) -> None:
     """Raise on all ranks, naming the settings, if any rank's differ from the first rank's."""
-    if world.size == 1:
-        return
-    own = settings.to_dict()
-    if callable(function := getattr(settings.initial, "source", None)):
-        digest = hashlib.sha256(repr(_essence(function, _DEEPEST)).encode()).hexdigest()
-        own["initial"] = f"<function {digest[:8]}>"
+    own = {name: _label(value) if callable(value) else value for name, value in settings.items()}
     first = world.on_first(lambda: own)
     with world.together():
-        if names := [name for name in vars(settings) if own.get(name) != first.get(name)]:
+        if names := [name for name in first | own if own.get(name) != first.get(name)]:
             differences = "; ".join(
                 f"{name} is {first.get(name)} on rank 0 and {own.get(name)} on rank {world.rank}"
                 for name in names
             )
             raise InputError(
                 f"the ranks share one film, but their settings differ: {differences}. To give "
-                "each rank a run of its own pass comm=MPI.COMM_SELF, or a communicator a group"
+                "each rank a run of its own pass comm=MPI.COMM_SELF, or a group's communicator"
             )
 
 
-def _essence(value: Any, depth: int) -> Any:
+def _label(function: object) -> str:
+    digest = hashlib.sha256(repr(_fingerprint(function, _DEEPEST)).encode()).hexdigest()
+    return f"<function {digest[:8]}>"
+
+
+def _fingerprint(value: Any, depth: int) -> Any:
     """A function's code and the plain values that it uses, found without calling it.
 
     Other objects count by their type alone: each rank may have its own open file or generator.
@@ -50,7 +49,7 @@ def _essence(value: Any, depth: int) -> Any:
             digest.update(row.tobytes())
         return value.shape, digest.hexdigest()
     parts = _parts(value) if depth else []
-    return type(value).__name__, [_essence(part, depth - 1) for part in parts]
+    return type(value).__name__, [_fingerprint(part, depth - 1) for part in parts]
 
 
 def _parts(value: Any) -> list[Any]:

@@ -10,17 +10,16 @@ import threading
 import time
 import traceback
 from collections.abc import Callable, Iterator
-from types import TracebackType
 from typing import Any
 
 from parss.errors import FAILED, ParssError
 from parss.parallel.launcher import launcher_rank, under_launcher
 from parss.parallel.library import launched_communicator, load_mpi
 
-PATIENCE = 4.0  # seconds that a failing rank waits to learn whether all the others failed too
+FAILURE_WAIT = 4.0  # seconds that a failing rank waits to learn whether all others failed too
 LONGEST_ABORT = 30  # seconds: over a cut link, MPI_Abort may never return
 
-_meeting: Any = None  # a communicator that only failing ranks use
+_failing_ranks: Any = None  # a communicator that only failing ranks use
 
 
 def guard() -> Any:
@@ -28,25 +27,20 @@ def guard() -> Any:
 
     Returns the communicator of all ranks. A lone process has None, and is left as it is.
     """
-    global _meeting
+    global _failing_ranks
     everyone = launched_communicator()
-    if everyone is not None and _meeting is None:
-        _meeting = everyone.Dup()
+    if everyone is not None and _failing_ranks is None:
+        _failing_ranks = everyone.Dup()
         sys.excepthook = functools.partial(_report_uncaught, sys.excepthook)
     return everyone
 
 
-def _report_uncaught(
-    earlier_hook: Callable[..., Any],
-    kind: type[BaseException],
-    error: BaseException,
-    trace: TracebackType | None,
-) -> None:
+def _report_uncaught(earlier_hook: Callable[..., Any], *exception: Any) -> None:
     if earlier_hook is not sys.__excepthook__:
         with contextlib.suppress(Exception):
-            earlier_hook(kind, error, trace)
-    story = "".join(traceback.format_exception(kind, error, trace)).rstrip()
-    report_once(f"parss: rank {_meeting.rank} failed:\n{story}")
+            earlier_hook(*exception)
+    details = "".join(traceback.format_exception(*exception)).rstrip()
+    report_once(f"parss: rank {_failing_ranks.rank} failed:\n{details}")
 
 
 def report_once(message: str, status: int = FAILED) -> None:
@@ -54,24 +48,26 @@ def report_once(message: str, status: int = FAILED) -> None:
     if under_launcher():
         try:
             guard()
-        except ParssError:
-            _report_without_mpi(message)
-            return
-    if _meeting is None:
-        print_error(message)
+        except ParssError:  # There is no MPI to agree through.
+            if launcher_rank() > 0:
+                # A launcher ends the job when one process exits: let the first one print.
+                time.sleep(FAILURE_WAIT)
+                return
+    if _failing_ranks is None:
+        _print_error(message)
         return
     abort_unless_all(message, status)
-    if _meeting.rank == 0:
-        print_error(message)
-    _meeting.Barrier()
+    if _failing_ranks.rank == 0:
+        _print_error(message)
+    _failing_ranks.Barrier()
 
 
 def abort_unless_all(message: str, status: int = FAILED) -> None:
     """Return if every rank comes here soon. Otherwise print the message and abort the job."""
-    if _meeting is None:
+    if _failing_ranks is None:
         return
-    deadline = time.monotonic() + PATIENCE + deference(_meeting.rank)
-    everyone = _meeting.Ibarrier()
+    deadline = time.monotonic() + FAILURE_WAIT + reporting_delay(_failing_ranks.rank)
+    everyone = _failing_ranks.Ibarrier()
     while not everyone.Test():
         if time.monotonic() > deadline:
             _abort(message, status)
@@ -90,13 +86,13 @@ def abort_after(seconds: float, message: str) -> Iterator[None]:
         timer.cancel()
 
 
-def deference(rank: int) -> float:
-    """Seconds that a rank holds back, so that of several with the same news the first speaks."""
+def reporting_delay(rank: int) -> float:
+    """Seconds that a rank waits before it reports, so that only the lowest rank's message shows."""
     return 2 * math.log2(1 + rank)
 
 
 def _abort(message: str, status: int) -> None:
-    print_error(message)
+    _print_error(message)
     if threading.current_thread() is threading.main_thread():  # No other thread may call MPI.
         signal.signal(signal.SIGALRM, signal.SIG_DFL)
         signal.alarm(LONGEST_ABORT)
@@ -104,15 +100,7 @@ def _abort(message: str, status: int) -> None:
     os._exit(status)
 
 
-def _report_without_mpi(message: str) -> None:
-    if launcher_rank() == 0:
-        print_error(message)
-    else:
-        # A launcher kills the job when one process exits, perhaps before the first has spoken.
-        time.sleep(PATIENCE)
-
-
-def print_error(message: str) -> None:
+def _print_error(message: str) -> None:
     """Print to standard error, after all that went to standard output."""
     with contextlib.suppress(OSError):  # The log may be on the disk that is full.
         sys.stdout.flush()

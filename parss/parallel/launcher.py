@@ -79,4 +79,4 @@ def _descends_from_prompt(task: str) -> bool:
                 return all(argument.startswith("-") for argument in arguments)
     except psutil.Error:
         pass
-    return True  # The prompt is out of sight, as from within tmux.
+    return True  # The prompt is not among our parents, as within tmux.

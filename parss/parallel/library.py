@@ -17,13 +17,16 @@ _SAFE_OPEN_MPI = (4, 1, 7)
 _threads_may_call = True
 
 
-def promise_one_caller() -> None:
-    """Say that only the main thread will call MPI, which a library cannot know but a program can.
+def use_main_thread_only() -> None:
+    """Declare that only the main thread will call MPI. Only the command line can know that.
 
-    Open MPI may silently pass over UCX, and so the fast network, if every thread may call.
+    Open MPI may silently skip UCX, and so the fast network, if every thread may call.
     """
     global _threads_may_call
     _threads_may_call = False
+
+
+promise_one_caller = use_main_thread_only  # FORWARD
 
 
 def load_mpi() -> Any:
@@ -35,7 +38,7 @@ def load_mpi() -> Any:
         # Asked before the start, because MPICH aborts at its start under Open MPI's launcher.
         if "OMPI_COMM_WORLD_SIZE" in os.environ and library.get_vendor()[0] != "Open MPI":
             raise _mismatch("Open MPI's launcher started this job", library)
-        with contextlib.nullcontext() if under_launcher() else _environment_kept():
+        with contextlib.nullcontext() if under_launcher() else _environment_restored():
             library.Init_thread(thread_level(library))
     return library
 
@@ -85,7 +88,7 @@ def _mismatch(symptom: str, library: Any) -> InputError:
 
 
 @contextlib.contextmanager
-def _environment_kept() -> Iterator[None]:
+def _environment_restored() -> Iterator[None]:
     """Started alone, Open MPI sets variables that make a child's `mpirun` exit without a word."""
     before = process_environment()
     try:

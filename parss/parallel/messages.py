@@ -12,10 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from parss.kernels.arguments import Indices, Numbers
-from parss.kernels.calls import Call, Kernel, call_native, inline
+from parss.compiler.arguments import Indices, Numbers
+from parss.compiler.calls import Call, Kernel, call_native, inline
+from parss.parallel.library import load_mpi
 from parss.parallel.meter import PHASES, Totals, charge
-from parss.parallel.world import World, load_mpi
+from parss.parallel.world import World
 
 Message = tuple[np.ndarray, int, int]  # a contiguous buffer, the other rank, and a tag
 
@@ -35,7 +36,7 @@ def reducing(world: World, values: np.ndarray, operation: str = "SUM") -> Call:
 
 
 def exchanging(world: World, receives: Sequence[Message], sends: Sequence[Message]) -> Call:
-    """The call that delivers these messages, and returns when all have come and gone."""
+    """The call that delivers these messages, and returns when all are sent and received."""
     free_discarded()
     requests = [world.mpi.Recv_init(*message) for message in receives]
     requests += [world.mpi.Send_init(*message) for message in sends]
@@ -46,22 +47,19 @@ def exchanging(world: World, receives: Sequence[Message], sends: Sequence[Messag
     words += [handles.ctypes.data, statuses.ctypes.data]
     size = sum(buffer.nbytes for buffer, _, _ in sends)
     call = _deliver.bind(_words(words), len(sends), size, world.meter)
-    weakref.finalize(call, _discard, handles, (statuses, receives, sends)).atexit = False
+    call.kept += (statuses, receives, sends)
+    # The garbage collector may run in any thread, so it must not call MPI itself.
+    weakref.finalize(call, _discarded.append, handles).atexit = False
     return call
 
 
 def free_discarded() -> None:
-    """Give MPI back the requests of calls that no longer exist."""
+    """Free the MPI requests of calls that no longer exist."""
     while _discarded:
         mpi, handles = load_mpi(), _discarded.pop()
         if not mpi.Is_finalized():
             for handle in handles.tolist():
                 mpi.Prequest.fromhandle(handle).Free()
-
-
-def _discard(handles: np.ndarray, _buffers: object) -> None:
-    """The garbage collector may run in any thread, so it must not call MPI itself."""
-    _discarded.append(handles)
 
 
 @functools.cache

@@ -3,8 +3,8 @@
 import time
 from typing import Any
 
-from parss.kernels.arguments import Floats, record
-from parss.kernels.calls import Call, Kernel, inline, primitive
+from parss.compiler.arguments import Floats, record
+from parss.compiler.calls import Call, Kernel, inline, primitive
 
 PHASES = ("stencils", "preconditioner", "halos", "reductions", "other", "output")
 
@@ -33,7 +33,7 @@ class Meter(Totals):
         charge(self, PHASES.index(phase))
 
     def lapping(self, phase: str) -> Call:
-        """The call that makes a lap."""
+        """The call that does what `lap` does, for compiled code."""
         return _lap.bind(self, PHASES.index(phase))
 
     def reset(self) -> None:

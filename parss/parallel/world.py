@@ -1,7 +1,7 @@
 """The ranks of this job, and what they do together. One process needs no MPI at all."""
 
 import contextlib
-import ctypes
+import enum
 import functools
 import logging
 import sys
@@ -11,32 +11,60 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from parss.compiler.arguments import record
 from parss.errors import InputError, ParssError, RunError
-from parss.parallel.failure import abort_after, deference, guard
+from parss.parallel.failure import abort_after, guard, reporting_delay
 from parss.parallel.launcher import under_launcher
-from parss.parallel.library import load_mpi
+from parss.parallel.library import load_mpi  # FORWARD
 from parss.parallel.meter import Meter
 
-__all__ = ["World", "launched_world", "load_mpi", "world_of"]
-
-LONGEST_WAIT = 60.0  # seconds, of a failed rank for the others
+LONGEST_WAIT = 60.0  # seconds that a failed rank waits for the others
 
 Value = TypeVar("Value")
 
 
+class Phase(enum.IntEnum):
+    """What a rank is doing."""
+
+    STARTING = 0
+    STEPPING = 1
+    WRITING = 2
+    CALLBACK = 3  # running the user's code
+    STOPPING = 4
+
+
+@record
+class Activity:
+    """A rank's `Phase` and the count of its callbacks, which the supervisor's threads read."""
+
+    phase: int
+    callbacks: int
+
+
 class World:
-    """Every method is collective: all ranks call it, in the same order."""
+    """A set of ranks. All of them call each method that communicates, in the same order."""
 
     def __init__(self, mpi: Any = None, *, is_group: bool = False) -> None:
         self.mpi: Any = mpi if mpi is not None and mpi.size > 1 else None
         self.rank: int = self.mpi.rank if self.mpi else 0
         self.size: int = self.mpi.size if self.mpi else 1
         self.meter = Meter()
-        self.polls = 0  # so far: a sign of life, like the meter's reductions
-        self.is_group = is_group  # of the user's making, and meant to outlive a failure
-        self.users_turn = ctypes.c_int64()  # while the user's code runs: a number for that turn
-        self._ballot = np.zeros(1, np.int64)
+        self.polls = 0  # The supervisor takes each for progress, as it does the meter's reductions.
+        self.is_group = is_group  # True on a user's communicator: a failure must not end the job.
+        self.activity = Activity()
+        self._vote = np.zeros(1, np.int64)
         self._library: Any = load_mpi() if self.mpi else None
+
+    @contextlib.contextmanager
+    def in_phase(self, phase: Phase) -> Iterator[None]:
+        """Tell the supervisor what this rank does meanwhile."""
+        activity = self.activity
+        outer, activity.phase = activity.phase, phase
+        activity.callbacks += phase == Phase.CALLBACK
+        try:
+            yield
+        finally:
+            activity.phase = outer
 
     def sum(self, values: np.ndarray) -> list[float]:
         """Add up a batch of numbers over the ranks, in one reduction that overwrites it."""
@@ -86,7 +114,7 @@ class World:
 
     @contextlib.contextmanager
     def together_or_abort(self) -> Iterator[None]:
-        """`together`, around one of a library's collective calls, which others may never leave."""
+        """Like `together`, around a library's collective call, in which other ranks may hang."""
         try:
             yield
         except Exception as error:
@@ -94,43 +122,43 @@ class World:
         self.poll()
 
     def share_failure(self, error: Exception) -> None:
-        """Raise it on all ranks, at their next poll. End the job if they do not come to one."""
-        patience = LONGEST_WAIT + deference(self.rank)
-        with abort_after(patience, f"parss: error: {self._for_others(error)}"):
+        """Raise the error on all ranks at their next poll, or end the job if they reach none."""
+        seconds = LONGEST_WAIT + reporting_delay(self.rank)
+        with abort_after(seconds, f"parss: error: {self._for_others(error)}"):
             self.poll(failure=error)
 
-    def poll(self, wish: bool = False, failure: BaseException | None = None) -> bool:
-        """Whether any rank has the wish. If any has a failure, then all raise."""
+    def poll(self, flag: bool = False, failure: BaseException | None = None) -> bool:
+        """True on all ranks if `flag` is true on any. If any rank has a failure, all raise."""
         first = self.size
         self.polls += 1
         if self._library:
-            self._ballot[0] = self.rank if failure else self.size + (not wish)
-            self.mpi.Allreduce(self._library.IN_PLACE, self._ballot, self._library.MIN)
-            first = int(self._ballot[0])
-            wish = first == self.size
+            self._vote[0] = self.rank if failure else self.size + (not flag)
+            self.mpi.Allreduce(self._library.IN_PLACE, self._vote, self._library.MIN)
+            first = int(self._vote[0])
+            flag = first == self.size
         if first < self.size:
             told = self.mpi.bcast(failure and self._for_others(failure), root=first)
             if first != self.rank and (failure is None or isinstance(failure, ParssError)):
                 failure = told
         if failure:
             raise failure
-        return wish
+        return flag
 
     def _for_others(self, failure: BaseException) -> ParssError:
-        """Only parss's own errors are sure to survive the journey."""
+        """The failure as one of parss's own errors, since no other is sure to pickle."""
         if isinstance(failure, ParssError):
             return failure
-        story = "".join(traceback.format_exception(failure)).rstrip()
-        return RunError(f"rank {self.rank} failed:\n{story}")
+        details = "".join(traceback.format_exception(failure)).rstrip()
+        return RunError(f"rank {self.rank} failed:\n{details}")
 
     def on_first(self, work: Callable[[], Value]) -> Value:
-        """Do some work on the first rank alone, and give all its result or its error."""
+        """Do some work on the first rank alone, and give its result or its error to all ranks."""
         with self.together():
             result: Any = work() if self.rank == 0 else None
         return self.mpi.bcast(result) if self.mpi else result
 
     @contextlib.contextmanager
-    def one_voice(self) -> Iterator[None]:
+    def logging_from_first(self) -> Iterator[None]:
         """Meanwhile only the first rank logs."""
         logger = logging.getLogger("parss")
         level = logger.level
@@ -143,7 +171,7 @@ class World:
                 logger.setLevel(level)
 
     def free(self) -> None:
-        """Give the communicators back: MPI has only a few thousand."""
+        """Free the communicators, of which MPI has only a few thousand."""
         if self.mpi:
             if "node" in vars(self):
                 self.node.free()
@@ -165,7 +193,8 @@ def world_of(comm: Any) -> World:
     parss talks on a copy, which is made once and freed when the user frees the original.
     """
     if comm is None:
-        return launched_world()
+        # Lone runs in several threads must not share one phase.
+        return launched_world() if launched_world().size > 1 else World()
     library = sys.modules.get("mpi4py.MPI")
     if library and comm == library.COMM_NULL:
         raise InputError("comm is MPI.COMM_NULL: it was freed, or this rank is not in its group")

@@ -9,8 +9,8 @@ import types
 import pytest
 
 import parss
-from parss.cli import progress
-from parss.progress import Pace
+from parss import progress
+from parss.progress import CommandProgress, Pace
 
 
 def film(step, kind="polynomial", **settings):
@@ -20,10 +20,12 @@ def film(step, kind="polynomial", **settings):
 
 def test_plain_lines_thin_out_and_tell_the_time_left(monkeypatch, caplog):
     caplog.set_level(logging.INFO, "parss")
-    observer = progress.Progress()
+    observer = CommandProgress()
+    moving = film(0)
+    monkeypatch.setattr(progress, "monotonic", lambda: moving.steps * 3.6)
     for step in range(1, 1001):
-        monkeypatch.setattr(progress, "time", types.SimpleNamespace(monotonic=lambda: step * 3.6))  # noqa: B023
-        observer(film(step))
+        moving.steps, moving.time = step, step / 1000
+        observer(moving)
     assert 20 < len(caplog.messages) < 50
     assert caplog.messages[0] == "[0:00:04]   0%  t = 0.002, step 2, about 0:59:53 left"
     assert caplog.messages[-1] == "[0:59:56] 100%  t = 1, step 1000"
@@ -33,13 +35,14 @@ def test_plain_lines_thin_out_and_tell_the_time_left(monkeypatch, caplog):
     ("model", "time"), [("slope-selection", 1 / 32), ("no-slope-selection", 1 / 256)]
 )
 def test_a_quarter_of_the_work_is_done_sooner_without_slope_selection(model, time):
-    pace = Pace(parss.Settings(model=model, adaptive=True), 0.0)
-    assert pace.share_done(time) == pytest.approx(0.25)
+    assert Pace(film(1000 * time, model=model, adaptive=True), 0.0).share_done() == pytest.approx(
+        0.25
+    )
 
 
 def test_a_wavering_preconditioner_does_not_flood_the_log(caplog):
     caplog.set_level(logging.INFO, "parss")
-    observer = progress.Progress()
+    observer = CommandProgress()
     for step in range(1, 1000):
         kind = "multigrid" if step >= 400 or (step >= 100 and step % 2 == 0) else "polynomial"
         observer(film(step, kind, adaptive=True))
@@ -60,7 +63,7 @@ def test_the_bar_is_for_terminals_and_makes_room_for_messages(monkeypatch, launc
     monkeypatch.setattr(logging.getLogger("parss"), "handlers", [logging.StreamHandler(screen)])
     if launched:
         monkeypatch.setenv("PMI_SIZE", "2")
-    observer = progress.Progress()
+    observer = CommandProgress()
     observer(film(500))
     logging.getLogger("parss.job").warning("a message")
     observer.close()

@@ -7,8 +7,8 @@ import numpy as np
 import psutil
 import pytest
 
+from parss.cli.doctor import remedy
 from parss.doctor import examination
-from parss.doctor.remedies import remedy
 from parss.doctor.trials import TRIALS, attempt
 
 
@@ -27,6 +27,7 @@ def fake_launcher(folder, body):
     return str(launcher)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("launched", "ranks"), [(None, 2), (3, 3)])
 def test_full_installation_passes(launch, tmp_path, launched, ranks):
     status, verdicts, report = doctor(launch, ranks=launched)
@@ -36,6 +37,7 @@ def test_full_installation_passes(launch, tmp_path, launched, ranks):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_foreign_launcher_and_broken_fft_are_faults(launch, tmp_path):
     # Like another MPI's launcher, it starts processes that this MPI does not join.
     fake_launcher(tmp_path, 'shift 2; PMI_SIZE=2 exec "$@"')
@@ -47,14 +49,16 @@ def test_foreign_launcher_and_broken_fft_are_faults(launch, tmp_path):
     assert "libfftw3.so.3" in report
 
 
+@pytest.mark.slow
 def test_hanging_launcher_is_given_up_and_ended(tmp_path, monkeypatch):
     launcher = fake_launcher(tmp_path, f"echo $$ >'{tmp_path}/pid'; exec sleep 100")
-    monkeypatch.setattr(examination, "PATIENCE_SECONDS", 1)
+    monkeypatch.setattr(examination, "TIMEOUT", 1)
     finding = examination._attempt_apart("launcher", launch=[launcher])
     assert finding == ("fault", "no answer within 1 s")
     assert not psutil.pid_exists(int((tmp_path / "pid").read_text()))
 
 
+@pytest.mark.slow
 def test_launcher_that_refuses_is_quoted_and_mended(monkeypatch):
     for name in list(os.environ):
         if name.startswith(("OMPI_MCA_rmaps", "PRTE_MCA_rmaps")):

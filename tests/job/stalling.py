@@ -4,16 +4,21 @@ import ctypes
 import os
 import signal
 import sys
+import time
 from pathlib import Path
+from unittest import mock
 
 import h5py
 
 import parss
 from parss.cli import main
-from parss.job import hung_launcher, limits, recorder, watchdog
+from parss.compiler import cache
+from parss.compiler.calls import Kernel
+from parss.job import exit_timer, limits, recorder, supervisor
 from parss.parallel.world import launched_world
 
-watchdog.LAST_WORDS = 1.0
+supervisor.REPORTING_SECONDS = 1.0
+SLOW = 2  # seconds
 os.fsync = lambda _: None  # On a busy disk it may outlast these tiny timeouts.
 
 
@@ -49,7 +54,7 @@ def stuck_file(opener, when, *arguments):
     if not Path("pipe").exists():
         os.mkfifo("pipe")
     limits.PAST_DEADLINE = limits.AFTER_SIGNAL = 0.5
-    watchdog.LONGEST_TICK = 0.2
+    supervisor.LONGEST_INTERVAL = 0.2
     if when == "at once":
         recorder.Recorder.checkpoint = block
     else:
@@ -60,14 +65,14 @@ def stuck_file(opener, when, *arguments):
 def under_a_hung_mpirun(name, *arguments):
     """This process plays an mpirun that outlives its rank, whose status it prints."""
     Path("/proc/self/comm").write_text("mpirun")
-    os.environ["OMPI_COMM_WORLD_SIZE"], hung_launcher.GRACE = "1", 0.5
+    os.environ["OMPI_COMM_WORLD_SIZE"], exit_timer.LAUNCHER_GRACE = "1", 0.5
     if rank := os.fork():
         print("status", os.waitstatus_to_exitcode(os.waitpid(rank, 0)[1]), flush=True)
         signal.pause()
     globals()[name](*arguments)
 
 
-def slow_users_code():
+def slow_ranks():
     """The second rank waits inside parss, for longer than it would wait for parss."""
 
     def observer(simulation):
@@ -77,6 +82,33 @@ def slow_users_code():
 
     film = {"n": 16, "length": 0.4, "t_end": 0.006, "output": "film"}
     assert parss.run(observers=[observer], stall_timeout=1.5, **film).finished
+    slow_compiler_and_writer()
+
+
+def slow_compiler_and_writer():
+    """The first rank compiles, and then writes, for longer than the second would wait for it."""
+    compile_kernel = cache._compile
+
+    def slowly(*arguments):
+        time.sleep(SLOW)
+        return compile_kernel(*arguments)
+
+    def dawdle():
+        if launched_world().rank == 0:
+            with mock.patch.multiple(cache, _compile=slowly, _read=lambda _: b""):
+                Kernel(nothing)(0)
+            for _ in range(10 * SLOW):
+                Path("big").write_bytes(bytes(1 << 20))
+                time.sleep(0.1)
+
+    supervisor.reporting_delay = lambda _: 0
+    after_a_checkpoint(dawdle)
+    film = {"n": 16, "length": 0.4, "output": "busy", "initial": lambda x, y: 0 * x * y}
+    assert parss.run(t_end=0.002, stall_timeout=1, **film).finished
+
+
+def nothing(_: int) -> None:
+    pass
 
 
 def healthy(*arguments):

@@ -9,7 +9,7 @@ from small_runs import run
 
 import parss
 from parss.job.status import read_status
-from parss.parallel.agreement import _essence
+from parss.parallel.agreement import _fingerprint
 
 # Through mpi4py, so that a failed assertion on one rank aborts the rest.
 GROUPS = ["-m", "mpi4py", Path(__file__).with_name("groups.py")]
@@ -47,5 +47,5 @@ def test_functions_are_told_apart_by_the_values_that_they_use():
         lambda k: from_source(f"lambda x, y: {k} * x", 0),
         lambda k: from_source(f"lambda x, y: np.{['sin', 'cos'][k - 1]}(x)", 0),
     ):
-        assert _essence(make(1), 4) == _essence(make(1), 4) != _essence(make(2), 4)
-    assert _essence(enclosing(object()), 4) == _essence(enclosing(object()), 4)
+        assert _fingerprint(make(1), 4) == _fingerprint(make(1), 4) != _fingerprint(make(2), 4)
+    assert _fingerprint(enclosing(object()), 4) == _fingerprint(enclosing(object()), 4)

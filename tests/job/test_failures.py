@@ -13,7 +13,8 @@ from small_runs import (
 )
 
 import parss
-from parss.parallel import launcher, memory
+from parss import memory
+from parss.parallel import launcher
 
 BAD_INPUT = {
     "unknown key": (["typo.toml"], "epsilon"),

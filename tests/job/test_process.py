@@ -147,6 +147,7 @@ def test_the_thread_level_is_lowered_only_where_that_is_safe(
     assert library.thread_level(types.SimpleNamespace(get_vendor=lambda: vendor, **levels)) == level
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("task", "several"), [("prompt", False), ("script", True), ("itself", True)]
 )

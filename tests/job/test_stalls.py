@@ -1,24 +1,21 @@
 """A job that stalls ends itself, with one message. One that is only slow, or suspended, goes on."""
 
 import math
-import os
 import signal
+import sys
 import threading
 import time
 from pathlib import Path
 
-import numba
 import psutil
 import pytest
 from small_runs import FILM, checkpoints, flags, only_error, results, resume, run
 
 import parss
 from parss.job import limits
-from parss.job.fuse import Fuse
-from parss.job.limits import Patience
+from parss.job.exit_timer import ExitTimer
+from parss.job.limits import StallTimeout
 from parss.job.status import read_status
-from parss.job.vital_signs import VitalSigns
-from parss.parallel.world import World
 
 STALLING = [Path(__file__).with_name("stalling.py")]
 ENDLESS = {
@@ -64,15 +61,15 @@ def test_time_limits_and_signals_hold_and_a_second_stall_is_not_for_requeueing(t
     first = launch(
         "stuck_file", "plain", "at once", *arguments, "--max-walltime=1", **job, status=75
     )
-    assert "waiting (ended by max_walltime)" in only_error(first)
+    assert "waiting for a file (ended by max_walltime)" in only_error(first)
     second = launch("stuck_file", "signalled", "at once", *arguments, **job, status=1)
     assert "(ended by a signal to stop). The job before got no further" in only_error(second)
     assert not checkpoints(tmp_path / "film")
 
 
 @pytest.mark.slow
-def test_one_ranks_slow_observer_is_no_stall(tmp_path, launch):
-    assert not launch("slow_users_code", program=STALLING, ranks=2).stderr
+def test_one_ranks_slow_observer_compiler_or_writer_is_no_stall(tmp_path, launch):
+    assert not launch("slow_ranks", program=STALLING, ranks=2).stderr
     assert not (tmp_path / "film" / ".alive").exists()
 
 
@@ -83,7 +80,7 @@ def test_a_suspended_job_has_not_stalled(tmp_path, launch):
         assert process.poll() is None, process.communicate()
         time.sleep(0.01)
     process.send_signal(signal.SIGSTOP)
-    time.sleep(3.5)  # longer than the fuse too
+    time.sleep(3.5)  # longer than the exit timer too
     assert psutil.Process(process.pid).status() == psutil.STATUS_STOPPED
     assert read_status(tmp_path / "film").state == "running"
     process.send_signal(signal.SIGCONT)
@@ -92,61 +89,46 @@ def test_a_suspended_job_has_not_stalled(tmp_path, launch):
     assert "stopped by SIGUSR1" in launch.finish(process, status=75).stdout
 
 
-def test_the_fuse_is_short_from_the_first_step_and_not_from_the_next_look(tmp_path, monkeypatch):
+def test_the_timeout_is_short_from_the_first_step_on(tmp_path, monkeypatch):
     lengths, seen = [], []
-    monkeypatch.setattr(Fuse, "set", lambda _, seconds, *__: lengths.append(seconds))
+    monkeypatch.setattr(ExitTimer, "set", lambda _, seconds, *__: lengths.append(seconds))
     run(tmp_path, lambda _: seen.append(lengths[-1]), t_end=0.001, stall_timeout=60)
     assert lengths[0] > limits.WHILE_STARTING > seen[0]
 
 
-def patience(**changes):
-    return Patience(parss.Settings(**FILM | changes), started=0.0, starting=False)
+def timeout(**changes):
+    return StallTimeout(parss.Settings(**FILM | changes), started=0.0, starting=False)
 
 
 def test_the_default_grows_with_the_grid_and_with_what_the_job_has_needed():
     def allowed(waiting):
         return waiting.seconds_left(0.0, 0.0, signalled=False)[0]
 
-    slow, explicit = patience(), patience(stall_timeout="5s")
+    slow, explicit = timeout(), timeout(stall_timeout="5s")
     assert allowed(slow) == 1800
     slow.longest_silence = explicit.longest_silence = 1000
     assert (allowed(slow), allowed(explicit)) == (20_000, 5)
-    assert allowed(patience(n=65536)) == pytest.approx(48 * 65536**2 / 4e6)
+    assert allowed(timeout(n=65536)) == pytest.approx(48 * 65536**2 / 4e6)
     explicit.starting = True
     assert allowed(explicit) == limits.WHILE_STARTING
 
 
 def test_past_the_deadline_only_a_silent_job_is_ended(monkeypatch):
-    waiting = patience(max_walltime=100)
+    waiting = timeout(max_walltime=100)
     assert waiting.seconds_left(50, 60, signalled=False) == (40, "max_walltime")
     assert waiting.seconds_left(0, 1e6, signalled=False) == (10, "max_walltime")
     monkeypatch.setenv("SLURM_JOB_END_TIME", "85")
     assert waiting.seconds_left(50, 60, signalled=False) == (20, "the SLURM job's time limit")
 
 
-def test_compiling_and_writing_are_signs_of_life_for_other_ranks_too(tmp_path):
-    own, others = VitalSigns(World()), []
-    thread = threading.Thread(target=lambda: others.append(VitalSigns(World())))
-    thread.start()
-    thread.join()
-    own.beacon = others[0].beacon = tmp_path / ".alive"
-    assert not own.is_busy()
-    assert not others[0].is_busy()
-    (tmp_path / "big").write_bytes(os.urandom(1 << 20))
-    assert own.is_busy()
-    assert others[0].is_busy()
-    assert not others[0].is_busy()
+def test_a_notebook_is_ended_only_if_it_asks_for_a_limit(monkeypatch):
+    monkeypatch.setitem(sys.modules, "ipykernel", None)
+    assert timeout().seconds_left(1e9, 0, signalled=True)[0] == math.inf
+    assert timeout(stall_timeout=5).seconds_left(1, 0, signalled=False)[0] == 4
 
-    seen = []
 
-    def square_root(x):
-        raise NotImplementedError
-
-    @numba.extending.overload(square_root)
-    def while_compiling(x):
-        seen.append(own._is_compiling())
-        return lambda x: math.sqrt(x)
-
-    assert numba.njit(lambda x: square_root(x))(4.0) == 2
-    assert set(seen) == {True}
-    assert not own._is_compiling()
+def test_a_job_starts_its_supervisor_once(tmp_path, monkeypatch):
+    names, start = [], threading.Thread.start
+    monkeypatch.setattr(threading.Thread, "start", lambda it: (names.append(it.name), start(it)))
+    run(tmp_path, t_end=0.001)
+    assert names.count("parss supervisor") == names.count("parss exit timer") == 1

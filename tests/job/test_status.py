@@ -96,6 +96,7 @@ def test_without_a_sound_status_file_the_results_speak(old_run, content):
     assert read_status(old_run).state == "running"
 
 
+@pytest.mark.slow
 def test_reading_a_status_loads_nothing_heavy(old_run):
     script = (
         "import sys; from parss.job.status import read_status; read_status(sys.argv[1]); "

@@ -18,7 +18,8 @@ from small_runs import (
     run,
 )
 
-from parss.job import recorder, runner, watch
+from parss import running
+from parss.job import recorder, stopping
 
 ENDLESS = {"t_end": 1e6, "no_adaptive": True, "snapshots": "none", "output": "film"}
 KILL_TEST = [Path(__file__).parents[2] / "scripts" / "kill_test.py"]
@@ -88,8 +89,8 @@ class Clock:
 
         monkeypatch.setattr(recorder, "write_checkpoint", slow_write)
         monkeypatch.setattr(recorder, "perf_counter", self.time)
-        monkeypatch.setattr(watch, "time", self)
-        monkeypatch.setattr(runner, "time", self)
+        monkeypatch.setattr(stopping, "time", self)
+        monkeypatch.setattr(running, "time", self)
 
     def time(self):
         return self.now

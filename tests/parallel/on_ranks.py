@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from films import SMOOTH, finished
 
-from parss import simulation
 from parss.grid import Grid, split_grid
 from parss.kernels.padding import column_padding
+from parss.parallel import world as parallel_world
 from parss.parallel.field import Domain, Field
 from parss.parallel.world import World, launched_world
 
@@ -20,7 +20,7 @@ every_layout = pytest.mark.parametrize("ranks", LAYOUTS, ids=str)
 
 
 def on_one_rank(**settings):
-    with mock.patch.object(simulation, "launched_world", World), finished(**settings) as film:
+    with mock.patch.object(parallel_world, "launched_world", World), finished(**settings) as film:
         return film.field(), film.diagnostics()
 
 

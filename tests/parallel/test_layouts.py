@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 
 import parss
 from parss.grid import split_grid
-from parss.parallel.halo import ghost_pieces
-from parss.surfaces.built_in import noise
+from parss.parallel.field import ghost_pieces
+from parss.surfaces.initial import random_heights
 
 ON_RANKS = Path(__file__).with_name("on_ranks.py")
 
@@ -73,8 +73,8 @@ def test_ghost_pieces_cover_the_halo_once_even_past_empty_blocks(widths, depth):
 @given(st.integers(0, 2**63 - 1), st.integers(0, 10**6), st.integers(0, 50), st.integers(1, 50))
 def test_noise_depends_on_the_seed_and_the_cell_alone(seed, row, start, width):
     part = slice(start, start + width)
-    (alone,) = noise(seed, slice(row + 1, row + 2), part)
-    _, among_others = noise(seed, slice(row, row + 2), slice(0, 100))
+    (alone,) = random_heights(seed, slice(row + 1, row + 2), part)
+    _, among_others = random_heights(seed, slice(row, row + 2), slice(0, 100))
     assert (alone == among_others[part]).all()
 
 

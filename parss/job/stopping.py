@@ -9,7 +9,7 @@ from parss.job import signals
 from parss.job.limits import job_deadline
 from parss.job.recorder import Recorder
 from parss.job.reporter import Reporter
-from parss.parallel.world import World
+from parss.parallel.world import Phase, World
 from parss.settings.declarations import Settings
 
 POLL_SECONDS = 0.05  # Open MPI's mpirun kills within a second of passing on SIGTERM
@@ -17,8 +17,8 @@ LONGEST_STRIDE = 50  # steps
 SHUTDOWN_SECONDS = 0.5
 
 
-class Watch:
-    """An observer. The ranks compare notes every few steps, so that all decide alike."""
+class StopCheck:
+    """An observer. Every few steps the ranks share what they know, so that all decide alike."""
 
     def __init__(
         self,
@@ -47,18 +47,20 @@ class Watch:
         work = max(step_seconds, POLL_SECONDS) + self._recorder.checkpoint_seconds
         reserve = min(2 * work + SHUTDOWN_SECONDS, self._largest_reserve)
         late, due = now + reserve > self._deadline, now > self._checkpointed + self._interval
-        notes = self._world.max(np.array([signals.received(), late, due, step_seconds], float))
-        if notes[0] or notes[1]:
-            self.reason = signal.Signals(int(notes[0])).name if notes[0] else self._limit
+        own = np.array([signals.received(), late, due, step_seconds], float)
+        number, is_late, is_due, step_seconds = self._world.max(own)
+        if number or is_late:
+            self.reason = signal.Signals(int(number)).name if number else self._limit
             return True
-        if notes[2]:
+        if is_due:
             self.checkpoint()
-        stride = min(POLL_SECONDS, self._interval) / notes[3]
+        stride = min(POLL_SECONDS, self._interval) / step_seconds
         self._stride = self._countdown = max(1, min(int(stride), LONGEST_STRIDE))
         self._polled = time.time()
         return False
 
     def checkpoint(self) -> None:
-        self._recorder.checkpoint()
+        with self._world.in_phase(Phase.WRITING):
+            self._recorder.checkpoint()
         self._reporter.note_checkpoint()
         self._checkpointed = time.time()

@@ -1,0 +1,58 @@
+"""Refusing a grid that cannot fit, before the kernel's OOM killer does it without a word."""
+
+import contextlib
+import resource
+from pathlib import Path
+
+import psutil
+
+from parss.errors import InputError
+from parss.parallel.field import Domain
+from parss.settings.declarations import Settings, equation_of
+
+# Bytes a cell, of all fields, by the bytes of a number in the preconditioner.
+_NEWTON, _DESCENT = {4: 96, 8: 120}, {4: 72, 8: 90}
+_GIB = 1 << 30
+
+
+def bytes_per_cell(settings: Settings, working_bytes: int) -> int:
+    """What a run needs, if its preconditioner works in numbers of this size."""
+    solver = _NEWTON if settings.solver == "newton" else _DESCENT
+    return solver[working_bytes] + equation_of(settings).extra_bytes
+
+
+def check_memory(domain: Domain, settings: Settings, working_bytes: int) -> None:
+    """Raise on all ranks if any node or rank has too little for its blocks."""
+    rows, columns = domain.block_shape
+    needed = bytes_per_cell(settings, working_bytes) * rows * columns
+    on_node = sum(domain.world.node.gather(needed))
+    own_limit = resource.getrlimit(resource.RLIMIT_AS)[0]
+    leaner = ", or solver pncg, which needs a quarter less" * (settings.solver == "newton")
+    with domain.world.together():
+        for place, wanted, limit in (
+            ("a node", on_node, min(psutil.virtual_memory().available, *_group_limits())),
+            ("a rank", needed, own_limit if own_limit != resource.RLIM_INFINITY else needed),
+        ):
+            if wanted > limit:
+                raise InputError(
+                    f"a {'x'.join(map(str, domain.grid.shape))} grid needs {wanted / _GIB:,.1f} "
+                    f"GiB of memory on {place}, which has {limit / _GIB:,.1f} GiB free: "
+                    f"use more nodes or fewer cells{leaner}"
+                )
+
+
+def _group_limits() -> list[float]:
+    """The limits of this process's control groups, which is where SLURM puts `--mem`."""
+    limits = [float("inf")]
+    with contextlib.suppress(OSError):
+        for line in Path("/proc/self/cgroup").read_text().splitlines():
+            _, controllers, name = line.split(":", 2)
+            group = Path("/sys/fs/cgroup", controllers, name.lstrip("/"))
+            for folder in (group, *group.parents):
+                # A limit on one task is that rank's share, and not the node's.
+                if folder.name.startswith("task_"):
+                    continue
+                for file in ("memory.max", "memory.limit_in_bytes"):
+                    with contextlib.suppress(OSError, ValueError):
+                        limits.append(int((folder / file).read_text()))
+    return limits

@@ -1,0 +1,86 @@
+"""`parss.run`: a job started from Python."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import time
+from collections.abc import Collection, Sequence
+from typing import TYPE_CHECKING, Any
+
+from parss.job.runner import run_job
+from parss.parallel.callbacks import call_observers
+from parss.parallel.world import world_of
+from parss.progress import ProgressBar
+from parss.settings.declarations import Settings, checked, given_in, given_settings
+from parss.simulation import Observer
+from parss.storage.reader import Run
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+    from parss.settings.keywords import SettingsKeywords
+
+
+def run(
+    settings: Settings | None = None,
+    *,
+    observers: Sequence[Observer] = (),
+    comm: Any = None,
+    progress: bool = False,
+    **changes: Unpack[SettingsKeywords],
+) -> Run:
+    """Solve the equation and write a run folder, as `parss run` does.
+
+    Parameters
+    ----------
+    settings : Settings, optional
+        The settings. On resuming, leave it out to keep the run's own.
+    observers : sequence of callables, optional
+        Each is called with the `Simulation` after every step. One that returns True, on any
+        rank, stops the run with a checkpoint.
+    comm : mpi4py.MPI.Intracomm, optional
+        The ranks to run on, by default all that were launched.
+    progress : bool, optional
+        Whether to show a progress bar.
+    **changes
+        Settings by name, which override those of `settings`.
+
+    Returns
+    -------
+    Run
+        The results. Its `finished` is False if the run stopped early.
+
+    Raises
+    ------
+    InputError
+        If the settings, the folder or the environment are unusable.
+    RunError
+        If a step or a write fails. The last checkpoint is kept.
+    """
+    started = time.time()
+    world = world_of(comm)  # First, so that a mistake below is reported once.
+    with world.together():
+        given, chosen = _merge(settings, given_settings(None, None, changes))
+    watchers: list[Observer] = []
+    if world.poll(bool(observers)):
+        watchers.append(functools.partial(call_observers, observers, world=world))
+    with contextlib.ExitStack() as stack:
+        if progress and world.rank == 0:
+            watchers.append(stack.enter_context(contextlib.closing(ProgressBar())))
+        return run_job(given, watchers, started, world, chosen=chosen)
+
+
+def _merge(
+    settings: Settings | None, changes: dict[str, Any]
+) -> tuple[dict[str, Any], Collection[str]]:
+    """The settings that the run must have, and the names of those that the user chose."""
+    if settings is None:
+        return changes, changes
+    whole = checked(settings).replace(**changes)
+    chosen = given_in(whole)
+    if whole.start_from:  # Defaults must not override the settings that it brings.
+        return chosen, chosen
+    # An older run keeps its solver, though the default has changed since.
+    defaults = {name: value for name, value in vars(whole).items() if name != "solver"}
+    return defaults | chosen, chosen
