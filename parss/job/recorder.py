@@ -4,6 +4,7 @@ What is due follows from what the folder holds, so a resumed run repeats and mis
 """
 
 import dataclasses
+import itertools
 import os
 from pathlib import Path
 from time import perf_counter
@@ -13,17 +14,15 @@ from parss.job.rows import RowWriter
 from parss.settings.initial import InMemory
 from parss.settings.schedules import parse_schedule, reached
 from parss.storage.atomic import PARTIAL, writing
-from parss.storage.checkpoint_files import Checkpoint
-from parss.storage.checkpoints import write_checkpoint
+from parss.storage.checkpoints import Checkpoint, write_checkpoint
 from parss.storage.lock import confirm_held
-from parss.storage.snapshot import Snapshot
-from parss.storage.snapshot_files import list_snapshots, next_number, snapshot_path
-from parss.storage.snapshots import write_snapshot
+from parss.storage.reader import SNAPSHOT_NAME, list_snapshots
+from parss.storage.snapshot import Snapshot, write_snapshot
 from parss.storage.xdmf import write_index
 
-CHECKPOINT_OVER_SNAPSHOT = 10  # in time: six times the bytes, and read back
-FEW_SNAPSHOTS = 100
-INDEX_SHARE = 0.02  # of the wall time, once there are more than a few
+CHECKPOINT_OVER_SNAPSHOT = 10  # the ratio of their times: six times the bytes, and read back
+FEW_SNAPSHOTS = 100  # up to this many, snapshots.xdmf is written after each
+INDEX_SHARE = 0.02  # of the wall time, which writing it may take beyond that
 
 
 @dataclasses.dataclass(frozen=True)
@@ -36,7 +35,7 @@ class Notes:
 
 
 class Recorder:
-    """All ranks make the same calls."""
+    """Writes the rows, snapshots and checkpoints. All ranks make the same calls."""
 
     def __init__(self, folder: Path, film: Film, notes: Notes) -> None:
         settings = self._settings = film.settings
@@ -46,11 +45,12 @@ class Recorder:
         self._longest_checkpoint = self._index_due = 0.0
 
         self._rows = RowWriter(folder, film, notes.series_size)
-        self._snapshots, self._next_number = self._world.on_first(self._open)
+        self._snapshots, next_number = self._world.on_first(self._open)
+        self._numbers = itertools.count(next_number)
         self._snapshot_times = parse_schedule(settings.snapshots, settings.dt)
         self._snapshot_due = film.time
         if self._snapshots or film.steps:
-            # A new schedule's times before the step in hand are past.
+            # The schedule may be new, and its times before the current step cannot be written.
             past = max(self._last_snapshot_time(), film.step_start())
             self._snapshot_due = self._snapshot_times(past)
         # An array, a function or another run's snapshot may not be there for the next job.
@@ -64,7 +64,10 @@ class Recorder:
                 for leftover in (self._folder / name).glob(f".{prefix}_*.h5{PARTIAL}"):
                     leftover.unlink()
         snapshots = list_snapshots(self._folder, self._settings)
-        return snapshots, max(next_number(self._folder), len(snapshots))
+        names = map(
+            SNAPSHOT_NAME.fullmatch, (path.name for path in self._folder.glob("snapshots/*"))
+        )
+        return snapshots, max([len(snapshots), *(int(name[1]) + 1 for name in names if name)])
 
     def __call__(self, _: object = None) -> None:
         settings, now = self._settings, self._film.time
@@ -94,14 +97,14 @@ class Recorder:
         self.checkpoint_seconds = self._longest_checkpoint
 
     def update_index(self, *, if_cheap: bool = False) -> None:
-        """The index is written whole, so among thousands of snapshots it may lag a little."""
+        """Write snapshots.xdmf again. With `if_cheap`, only if that takes little of the time."""
 
         def update() -> None:
             began, snapshots = perf_counter(), self._snapshots
             if if_cheap and len(snapshots) >= FEW_SNAPSHOTS and began < self._index_due:
                 return
             confirm_held(self._folder)
-            if not all(each.path.exists() for each in snapshots):  # The user has been tidying.
+            if not all(each.path.exists() for each in snapshots):  # The user moved or deleted some.
                 snapshots = list_snapshots(self._folder, self._settings)
             write_index(self._folder, snapshots)
             self._index_due = began + (perf_counter() - began) / INDEX_SHARE
@@ -114,10 +117,8 @@ class Recorder:
     def _write_snapshot(self, time: float) -> None:
         def free_path() -> Path:
             confirm_held(self._folder)
-            while os.path.lexists(path := snapshot_path(self._folder, self._next_number)):
-                self._next_number += 1
-            self._next_number += 1
-            return path
+            paths = (self._folder / "snapshots" / f"phi_{n:08d}.h5" for n in self._numbers)
+            return next(path for path in paths if not os.path.lexists(path))
 
         began, film, path = perf_counter(), self._film, self._world.on_first(free_path)
         snapshot = write_snapshot(

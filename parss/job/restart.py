@@ -1,5 +1,6 @@
-"""Picking up a run from its newest sound checkpoint, or from its start."""
+"""Resuming a run from its newest undamaged checkpoint, or beginning it."""
 
+import contextlib
 import functools
 import logging
 import math
@@ -15,23 +16,23 @@ from parss.settings.declarations import Settings
 from parss.settings.schedules import reached
 from parss.storage.atomic import free_name, writing
 from parss.storage.changes import refuse_edits
-from parss.storage.checkpoint_files import (
+from parss.storage.checkpoints import (
     Checkpoint,
     DamagedCheckpointError,
+    list_checkpoints,
+    read_fields,
     step_in_name,
-    survey_checkpoints,
 )
-from parss.storage.checkpoints import read_fields
 from parss.storage.lock import confirm_held
-from parss.storage.series import first_row
+from parss.storage.reader import list_snapshots
+from parss.storage.series import read_series
 from parss.storage.snapshot import open_with_settings
-from parss.storage.snapshot_files import list_snapshots
 
 log = logging.getLogger(__name__)
 
 
 def restart(folder: Path, settings: Settings, world: World) -> tuple[Film, Notes]:
-    """The film, and what its recorder knew."""
+    """The film, and the notes that its recorder left in the checkpoint."""
     checkpoints, damaged = world.on_first(lambda: _checkpoints_of_this_run(folder, settings))
     for checkpoint in checkpoints:
         path, state = checkpoint.path, checkpoint.state
@@ -44,14 +45,14 @@ def restart(folder: Path, settings: Settings, world: World) -> tuple[Film, Notes
         except DamagedCheckpointError as error:
             damaged[path] = str(error)
             continue
-        for complaint in _complaints(damaged):
-            log.warning(f"{complaint}: falling back to {path.name}")
+        for damage in _damages(damaged):
+            log.warning(f"{damage}: falling back to {path.name}")
         world.on_first(lambda: _set_aside(folder, damaged))
         log.info(f"resuming from {path}, at t = {film.time:.6g}")
         return film, Notes(**state["notes"], checkpoint=checkpoint)
     if damaged:
         raise InputError(
-            f"{'; '.join(_complaints(damaged))}. No sound one is left, and nothing was changed: "
+            f"{'; '.join(_damages(damaged))}. No sound one is left, and nothing was changed: "
             "remove what is damaged to compute again from the start. Rows and snapshots are kept"
         )
     film = Film.start(settings, world)
@@ -62,8 +63,8 @@ def restart(folder: Path, settings: Settings, world: World) -> tuple[Film, Notes
 def _checkpoints_of_this_run(
     folder: Path, settings: Settings
 ) -> tuple[list[Checkpoint], dict[Path, str]]:
-    """Newest first, and the damaged ones. Refuses settings that no result in the folder has."""
-    opened, damaged = survey_checkpoints(folder / "checkpoints")
+    """This run's checkpoints, newest first, and the damaged ones. Refuses an edited config.toml."""
+    opened, damaged = list_checkpoints(folder / "checkpoints")
     clashes = [(each, each.clash(settings.to_dict())) for each in opened]
     ours = [each for each, clash in clashes if not clash]
     if not ours:
@@ -79,8 +80,13 @@ def _checkpoints_of_this_run(
 
 def _check_same_start(folder: Path, film: Film) -> None:
     """Rows and snapshots from before the first checkpoint are kept, so they must be this film's."""
-    kept = film.domain.world.on_first(lambda: first_row(folder / "series.csv"))
-    if kept is None:
+
+    def first_row() -> dict[str, float]:
+        with contextlib.suppress(InputError, IndexError):
+            return {name: column[0] for name, column in read_series(folder / "series.csv").items()}
+        return {}
+
+    if not (kept := film.domain.world.on_first(first_row)):
         return
     if kept["step"] == 0:
         now = film.diagnostics()
@@ -102,13 +108,13 @@ def _read(path: Path, fields: dict[str, Field]) -> None:
     read_fields(path, next(iter(fields.values())).domain, fields)
 
 
-def _complaints(damaged: dict[Path, str]) -> list[str]:
+def _damages(damaged: dict[Path, str]) -> list[str]:
     newest_first = sorted(damaged, reverse=True)
     return [f"checkpoint {path} is damaged ({damaged[path]})" for path in newest_first]
 
 
 def _set_aside(folder: Path, paths: Iterable[Path]) -> None:
-    """Damaged checkpoints must not count among the two that are kept."""
+    """Rename damaged checkpoints, so that they do not count among the two that are kept."""
     confirm_held(folder)
     for path in paths:
         if step_in_name(path) is not None:

@@ -6,23 +6,26 @@ Rows from beyond the checkpoint are kept, so a resumed run adds none until it ha
 import dataclasses
 import logging
 import math
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from parss.film import Film
 from parss.settings.declarations import equation_of
 from parss.settings.schedules import log_spaced, reached
-from parss.storage.atomic import writing
+from parss.stepping.diagnostics import Diagnostics
+from parss.storage.atomic import sync, writing
 from parss.storage.lock import confirm_held
-from parss.storage.mending import end_series_at, mend_series
-from parss.storage.series import Row, append_row, sync_series
+from parss.storage.series import Row, append_row, repair_series
 
 log = logging.getLogger(__name__)
 
 ROWS_PER_DECADE = 30
 VISIBLE_DRIFT = 1e-3  # of the roughness
 
+_COLUMNS = [field.name for field in dataclasses.fields(Diagnostics)]
 _NO_ROW: Row = {"step": -1, "time": -1.0}
 
 
@@ -33,35 +36,35 @@ class RowWriter:
         self._path, self._film, self._world = folder / "series.csv", film, film.domain.world
         self._elapsed_times = log_spaced(ROWS_PER_DECADE, film.settings.dt)
         self._energy = math.inf
-        self._follow(self._world.on_first(lambda: self._open(checkpointed_size)))
+        if self.sync() < checkpointed_size:
+            log.warning(f"{self._path} has lost rows since the checkpoint: it will have a gap")
+        self._note_last_row(self._on_first(repair_series, _COLUMNS))
         self._is_behind = film.time < self._last["time"]
-
-    def _open(self, checkpointed_size: int) -> Row | None:
-        with writing(self._path):
-            if (self._path.stat().st_size if self._path.exists() else 0) < checkpointed_size:
-                log.warning(f"{self._path} has lost rows since the checkpoint: it will have a gap")
-            return mend_series(self._path)
 
     def write_if_due(self, *, final: bool) -> None:
         now = self._film.time
         if self._is_behind and now >= self._last["time"]:
             self._compare_with_last_row()
         if final and not reached(now, self._last["time"]):
-            self._follow(self._world.on_first(lambda: self._end_at(now)))
+            self._note_last_row(self._on_first(repair_series, _COLUMNS, now))
         if now > self._last["time"] and (final or self._is_due()):
             self._write()
 
     def sync(self) -> int:
         """Force the rows to disk, and return the file's size."""
+        return self._on_first(lambda path: sync(path) if path.exists() else 0)
 
-        def sync() -> int:
+    def _on_first(self, action: Callable[..., Any], *arguments: Any) -> Any:
+        """Call `action(path, *arguments)` on the first rank, and give all ranks its result."""
+
+        def act() -> Any:
             confirm_held(self._path.parent)
             with writing(self._path):
-                return sync_series(self._path)
+                return action(self._path, *arguments)
 
-        return self._world.on_first(sync)
+        return self._world.on_first(act)
 
-    def _follow(self, row: Row | None) -> None:
+    def _note_last_row(self, row: Row | None) -> None:
         self._last, self._due, start = row or _NO_ROW, 0.0, self._film.start_time
         if row:
             self._due = start + self._elapsed_times(row["time"] - start)
@@ -75,29 +78,18 @@ class RowWriter:
 
     def _write(self) -> None:
         row = dataclasses.asdict(self._film.diagnostics())
-
-        def append() -> None:
-            confirm_held(self._path.parent)
-            with writing(self._path):
-                append_row(self._path, row)
-
-        self._world.on_first(append)
-        self._follow(row)
+        self._on_first(append_row, row)
+        self._note_last_row(row)
         settings = self._film.settings
         must_fall = settings.scheme == "implicit" and equation_of(settings).is_gradient_flow
         if must_fall and row["energy"] > self._energy + 1e-9 * abs(self._energy):
             log.warning(f"the energy rose before t = {row['time']:.6g}: the steps are too large")
-            self._energy = math.nan  # Once is enough.
+            self._energy = math.nan  # Warn only once.
         self._energy = self._energy if math.isnan(self._energy) else row["energy"]
         self._world.meter.lap("output")
 
-    def _end_at(self, time: float) -> Row | None:
-        confirm_held(self._path.parent)
-        with writing(self._path):
-            return end_series_at(self._path, time)
-
     def _compare_with_last_row(self) -> None:
-        """On other ranks, or with another solver, a long stretch need not come out as it did."""
+        """Warn if the steps since the checkpoint, taken again, have led to another film."""
         self._is_behind, time, kept = False, self._last["time"], self._last["roughness"]
         heights, cells = self._film.heights(time), math.prod(self._film.domain.grid.shape)
         heights -= self._world.sum(np.array([heights.sum()]))[0] / cells

@@ -52,11 +52,11 @@ class LocalFilter:
         np.fft.irfft(spectrum, out.shape[1], axis=1, out=out)
 
     def close(self) -> None:
-        """Nothing is held but memory."""
+        """There are no communicators to free."""
 
 
 class DistributedFilter:
-    """mpi4py-fft transforms slabs of rows, so blocks first trade cells along their own row."""
+    """mpi4py-fft transforms slabs of rows, so each row of blocks is first cut into slabs."""
 
     def __init__(self, domain: Domain, dtype: np.dtype) -> None:
         from mpi4py_fft import PFFT
@@ -106,7 +106,7 @@ class DistributedFilter:
         self._meter.bytes_sent += self._bytes
 
     def close(self) -> None:
-        """Give the communicators back: MPI has only a few thousand."""
+        """Free the FFT's communicators, of which MPI has only a few thousand."""
         self._fft.destroy()
         if self._to_slabs:
             self._to_slabs.destroy()

@@ -1,4 +1,4 @@
-"""Files that appear under their final name only when they are whole."""
+"""Writing files so that they appear under their final name only when they are complete."""
 
 import contextlib
 import ctypes
@@ -35,13 +35,13 @@ def writing(path: Path) -> Iterator[None]:
 
 
 def free_name(path: Path) -> Path:
-    """This name if nothing bears it, and else the first free one of a.2.csv, a.3.csv, …"""
+    """This name if it is unused, and else the first unused one of a.2.csv, a.3.csv, …"""
     numbered = (path.with_suffix(f".{count}{path.suffix}") for count in itertools.count(2))
     return next(name for name in itertools.chain([path], numbered) if not os.path.lexists(name))
 
 
 def publish(path: Path, *, replace: bool = True) -> None:
-    """Give a finished partial file its name, durably."""
+    """Force a finished partial file to disk, and give it its final name."""
     sync(partial_path(path))
     if not replace and os.path.lexists(path):
         raise FileExistsError(errno.EEXIST, os.strerror(errno.EEXIST))
@@ -50,10 +50,12 @@ def publish(path: Path, *, replace: bool = True) -> None:
         sync(path.parent)
 
 
-def sync(path: Path) -> None:
+def sync(path: Path) -> int:
+    """Force a file to disk, and return its size."""
     descriptor = os.open(path, os.O_RDONLY)
     try:
         os.fsync(descriptor)
+        return os.fstat(descriptor).st_size
     finally:
         os.close(descriptor)
 
@@ -69,7 +71,7 @@ def write_bytes(path: Path, content: bytes) -> None:
 
 @contextlib.contextmanager
 def written_whole(path: Path) -> Iterator[Path]:
-    """A place to write to, which takes the name `path` only once the writing has succeeded."""
+    """Yield a temporary path, which is renamed to `path` once the writing has succeeded."""
     partial_path(path).unlink(missing_ok=True)  # A leftover may be linked to a user's copy.
     with removed_on_failure(partial_path(path)):
         yield partial_path(path)
@@ -87,7 +89,7 @@ def removed_on_failure(path: Path) -> Iterator[None]:
 
 
 def reserve(path: Path, size: int) -> None:
-    """Claim a file's disk space now: HDF5 and MPI-IO report a full disk badly, or not at all."""
+    """Allocate a file's disk space now: HDF5 and MPI-IO report a full disk badly, or not at all."""
     with path.open("ab") as file:
         # Not os.posix_fallocate, which writes to every block where a file system lacks the call.
         allocate = getattr(ctypes.CDLL(None, use_errno=True), "fallocate64", None)

@@ -1,22 +1,30 @@
 """Writing the ranks' blocks into one HDF5 file."""
 
+from __future__ import annotations
+
 import contextlib
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import h5py
 import numpy as np
 
-from parss.parallel.field import Domain
-from parss.parallel.world import World
 from parss.storage.atomic import partial_path, publish, removed_on_failure, reserve, sync, writing
-from parss.storage.checksums import MODULUS, Place, checksum
+from parss.storage.formats import MODULUS, Place, checksum
 
-PIECE_BYTES = 4 << 20  # a write at a time: small enough to stay in cache, and far below MPI's 2 GB
+if TYPE_CHECKING:  # Reading a run must not load the kernels.
+    from parss.parallel.field import Domain
+    from parss.parallel.world import World
+
+PIECE_BYTES = 4 << 20  # of one write: it stays in cache, and far below MPI's limit of 2 GB
 _METADATA_BYTES = 1 << 18
-_LONGEST_NAME = 160  # bytes: Open MPI 4.1 adds to a name, in a buffer of 256
+_LONGEST_NAME = 160  # bytes: Open MPI 4.1 appends to a file's name in a buffer of 256
 _DESCRIPTORS = Path("/proc/self/fd")
+
+Blocks = Mapping[str, np.ndarray]  # this rank's part of each dataset, by name
+Annotate = Callable[[h5py.File], None]
 
 
 def writes_collectively(world: World) -> bool:
@@ -32,8 +40,8 @@ def describe_writer(world: World) -> str:
 def write_file(
     path: Path,
     domain: Domain,
-    blocks: Mapping[str, np.ndarray],
-    annotate: Callable[[h5py.File], None],
+    blocks: Blocks,
+    annotate: Annotate,
     check: Callable[[Path], None] = lambda _: None,
     *,
     replace: bool = True,
@@ -58,7 +66,7 @@ def write_file(
     world.on_first(lay_out)
     with removed_on_failure(partial):
         if writes_collectively(world) and (_suits_mpi(partial) or _DESCRIPTORS.is_dir()):
-            _write_at_once(path, domain, blocks)
+            _write_collectively(path, domain, blocks)
         else:
             _write_in_turn(path, domain, blocks)
         with world.together(), writing(path):
@@ -70,13 +78,13 @@ def write_file(
 
 
 def _suits_mpi(path: Path) -> bool:
-    """ROMIO takes all before a colon for the name of a file system."""
+    """ROMIO reads whatever comes before a colon as the name of a file system."""
     return ":" not in str(path) and len(os.fsencode(path)) <= _LONGEST_NAME
 
 
 @contextlib.contextmanager
 def _name_for_mpi(path: Path) -> Iterator[Path]:
-    """The path itself if MPI-IO can take it, and else a short way to the same file."""
+    """The path itself if MPI-IO can take it, and else a short alias of it."""
     if _suits_mpi(path):
         yield path
         return
@@ -87,13 +95,8 @@ def _name_for_mpi(path: Path) -> Iterator[Path]:
         os.close(folder)
 
 
-def _lay_out(
-    path: Path,
-    shape: tuple[int, int],
-    blocks: Mapping[str, np.ndarray],
-    annotate: Callable[[h5py.File], None],
-) -> None:
-    # HDF5 empties the file again, but a full disk has then been met here and not inside it.
+def _lay_out(path: Path, shape: tuple[int, int], blocks: Blocks, annotate: Annotate) -> None:
+    # HDF5 empties the file again. This only finds a full disk before HDF5 does.
     cell_bytes = sum(block.itemsize for block in blocks.values())
     reserve(path, cell_bytes * shape[0] * shape[1] + 8 * sum(shape) + _METADATA_BYTES)
     # From 1.8 on, HDF5 checksums its own metadata.
@@ -106,8 +109,8 @@ def _lay_out(
     reserve(path, path.stat().st_size)
 
 
-def _write_at_once(path: Path, domain: Domain, blocks: Mapping[str, np.ndarray]) -> None:
-    """The ranks compare notes after each call, or one that failed would be missed in the next."""
+def _write_collectively(path: Path, domain: Domain, blocks: Blocks) -> None:
+    """The ranks check for failure after each call: the next would wait for a rank that failed."""
     world = domain.world
     with contextlib.ExitStack() as stack:
         with world.together_or_abort(), writing(path):
@@ -124,7 +127,7 @@ def _write_at_once(path: Path, domain: Domain, blocks: Mapping[str, np.ndarray])
                 file.close()
 
 
-def _write_in_turn(path: Path, domain: Domain, blocks: Mapping[str, np.ndarray]) -> None:
+def _write_in_turn(path: Path, domain: Domain, blocks: Blocks) -> None:
     for turn in range(domain.world.size):
         with domain.world.together(), writing(path):
             if turn == domain.world.rank:
@@ -136,7 +139,7 @@ def _write_in_turn(path: Path, domain: Domain, blocks: Mapping[str, np.ndarray])
 
 
 def pieces(domain: Domain) -> Iterator[tuple[slice, Place]]:
-    """Runs of the block's rows, and their place in the grid: as many on every rank, none empty."""
+    """Strips of this block, and their places in the grid. All ranks get as many, none empty."""
     heights, (rows, columns) = domain.layout.widths(0), domain.block
     largest = 8 * max(heights) * max(domain.layout.widths(1))
     count, height = min(-(-largest // PIECE_BYTES), min(heights)), rows.stop - rows.start
@@ -145,12 +148,14 @@ def pieces(domain: Domain) -> Iterator[tuple[slice, Place]]:
         yield slice(start, stop), (slice(rows.start + start, rows.start + stop), columns)
 
 
-def block_checksum(domain: Domain, block: np.ndarray) -> int:
-    """This rank's part of an array's checksum."""
-    return sum(checksum(block[local], place) for local, place in pieces(domain))
+def checksums(domain: Domain, blocks: Blocks) -> dict[str, int]:
+    """The checksum of each whole array."""
+    parts = (
+        sum(checksum(one[local], at) for local, at in pieces(domain)) for one in blocks.values()
+    )
+    return dict(zip(blocks, sum_over_ranks(domain.world, parts), strict=True))
 
 
-def add_checksums(world: World, parts: Mapping[str, int]) -> dict[str, int]:
-    """Each array's checksum, from the parts that the ranks have."""
-    totals = world.sum(np.array([part % MODULUS for part in parts.values()], np.uint64))
-    return dict(zip(parts, map(int, totals), strict=True))
+def sum_over_ranks(world: World, parts: Iterable[int]) -> list[int]:
+    """Add up the ranks' parts of each checksum."""
+    return list(map(int, world.sum(np.array([part % MODULUS for part in parts], np.uint64))))

@@ -1,4 +1,4 @@
-"""What a resumed run may change, and by the same rule, which files belong to a run."""
+"""The settings that a resumed run may change. A file that differs in any other is another run's."""
 
 import filecmp
 import functools
@@ -21,7 +21,7 @@ def resumed_settings(folder: Path, saved: Settings, given: dict[str, Any], size:
     asked = {name: v for name, v in given.items() if v is not None or name in TERM_SETTINGS}
     if "start_from" in asked:
         asked.pop("initial", None)
-    # What was left to a height map that no job has opened yet cannot clash.
+    # If no job has read the initial file yet, the grid is unknown and cannot clash.
     settled = {name: value for name, value in vars(saved).items() if value or name not in _GRID}
     for name in ("initial", "start_from"):
         if _is_path(asked.get(name)) and _is_path(settled[name]):
@@ -40,13 +40,13 @@ def resumed_settings(folder: Path, saved: Settings, given: dict[str, Any], size:
 
 
 def refuse_edits(folder: Path, stored: Mapping[str, Any], settings: Settings) -> None:
-    """Hold a run to the settings in its results: config.toml is text, and may have been edited."""
+    """Refuse a config.toml that was edited to differ from the settings stored in the results."""
     if clash := find_clash(stored, settings.to_dict()):
         raise InputError(f"cannot resume {folder} with another {clash}. Restore its config.toml")
 
 
 def find_clash(stored: Mapping[str, Any], settings: Mapping[str, Any]) -> str:
-    """The first setting, in words, by which a file is of another film. Empty if there is none.
+    """Describe the first fixed setting in which the two differ. Empty if there is none.
 
     Both are as `Settings.to_dict` gives them. An older file has the default of what it lacks.
     """
@@ -55,7 +55,7 @@ def find_clash(stored: Mapping[str, Any], settings: Mapping[str, Any]) -> str:
 
 def _identity(stored: Mapping[str, Any]) -> dict[str, Any]:
     table = _defaults() | dict(stored)
-    for name in ("initial", "start_from"):  # A project may move.
+    for name in ("initial", "start_from"):  # The folder that holds the file may have moved.
         table[name] = Path(table[name]).name
     return {name: tuple(v) if isinstance(v, list) else v for name, v in table.items()}
 

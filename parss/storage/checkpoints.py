@@ -1,44 +1,138 @@
-"""Checkpoints: all the state of a run, written and read by all its ranks."""
+"""Checkpoints: all the state of a run, written and read by all its ranks. Listing needs no MPI."""
+
+from __future__ import annotations
 
 import contextlib
 import hashlib
 import itertools
 import json
 import os
-from collections.abc import Mapping
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import h5py
 import numpy as np
 
-from parss.errors import InputError, RunError
-from parss.parallel.field import Domain, Field
+from parss.errors import InputError, ParssError, RunError
 from parss.storage.atomic import writing
-from parss.storage.blocks import add_checksums, block_checksum, pieces, write_file
-from parss.storage.checkpoint_files import (
-    Checkpoint,
-    DamagedCheckpointError,
-    open_checkpoint,
-    survey_checkpoints,
-)
-from parss.storage.checksums import checksum
-from parss.storage.formats import FORMAT_VERSION
+from parss.storage.blocks import checksums, pieces, sum_over_ranks, write_file
+from parss.storage.changes import find_clash
+from parss.storage.formats import FORMAT_VERSION, Place, check_format, checksum
+from parss.storage.hdf5 import MALFORMED, ExactFile, is_system_error, open_to_read, reason_of
+
+if TYPE_CHECKING:
+    from parss.parallel.field import Domain, Field
 
 KEPT = 2
+_OUR_NAME = re.compile(r"step_([0-9]{12})\+*\.h5")
+
+
+class DamagedCheckpointError(ParssError):
+    """A checkpoint that cannot be trusted."""
+
+
+@dataclass(frozen=True)
+class StoredArray:
+    """Where an array lies in a checkpoint, so that each rank can read its own bytes alone."""
+
+    name: str
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    offset: int | None  # None if the user has compressed the array, or put it in another file
+    checksum: int
+
+    def read(self, path: Path, place: Place) -> np.ndarray:
+        with _reading(path):
+            if self.offset is None:
+                with open_to_read(path) as file:
+                    return file[self.name][place]
+            rows, columns = place
+            values = np.empty((rows.stop - rows.start, columns.stop - columns.start), self.dtype)
+            stretches = values.reshape(1, -1) if values.shape[1] == self.shape[1] else values
+            with ExactFile(path) as handle:
+                for row, stretch in enumerate(stretches, rows.start):
+                    cell = row * self.shape[1] + columns.start
+                    handle.seek(self.offset + cell * values.itemsize)
+                    if handle.readinto(stretch) < stretch.nbytes:
+                        raise DamagedCheckpointError("it is cut short")
+            return values
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    """A checkpoint whose record matches its checksum. Its arrays have not been read."""
+
+    path: Path
+    step: int
+    time: float
+    state: dict[str, Any] = field(repr=False)
+    arrays: dict[str, StoredArray] = field(repr=False)
+
+    def clash(self, settings: Mapping[str, Any]) -> str:
+        """How it differs from a run with these stored settings; empty if it is of that run."""
+        return find_clash(self.state["settings"], settings)
+
+    @property
+    def has_our_name(self) -> bool:
+        """False if the user has renamed or copied the file, which parss then never deletes."""
+        return step_in_name(self.path) == self.step
+
+
+def step_in_name(path: Path) -> int | None:
+    match = _OUR_NAME.fullmatch(path.name)
+    return int(match[1]) if match else None
+
+
+def open_checkpoint(path: Path) -> Checkpoint:
+    with _reading(path), open_to_read(path) as file:
+        check_format(path, int(file.attrs["format_version"]))
+        text = file["record"][()].tobytes()
+        if hashlib.sha256(text).hexdigest().encode() != file.attrs["checksum"]:
+            raise DamagedCheckpointError("the checksum of its record is wrong")
+        record, arrays = json.loads(text), {}
+        for name, total in record["checksums"].items():
+            array = file[name]
+            offset = array.id.get_offset() if array.id.fileno == file.id.fileno else None
+            arrays[name] = StoredArray(name, array.shape, array.dtype, offset, total)
+        state = record["state"]
+        step = state["progress"]["step"]
+        return Checkpoint(path, step, state["time"], state, arrays)
+
+
+def list_checkpoints(folder: Path) -> tuple[list[Checkpoint], dict[Path, str]]:
+    """The checkpoints in a folder, newest first, and what is wrong with those that do not open."""
+    opened, damaged = [], {}
+    for path in sorted(filter(Path.is_file, folder.glob("[!.]*.h5")), reverse=True):
+        try:
+            opened.append(open_checkpoint(path))
+        except (DamagedCheckpointError, InputError) as error:
+            if step_in_name(path) is None:
+                continue  # Some other file of the user's.
+            if isinstance(error, InputError):
+                raise
+            damaged[path] = str(error)
+    opened.sort(key=lambda each: (each.step, each.time, each.has_our_name), reverse=True)
+    return opened, damaged
+
+
+def last_checkpoint(run: Path) -> Checkpoint | None:
+    """The newest checkpoint that opens, in a run's folder."""
+    return next(iter(list_checkpoints(run / "checkpoints")[0]), None)
 
 
 def write_checkpoint(
     folder: Path, step: int, domain: Domain, state: dict[str, Any], fields: Mapping[str, Field]
 ) -> Checkpoint:
-    """Write it from all ranks, read it back, and only then drop the oldest."""
-    world, blocks = domain.world, {name: field.cells for name, field in fields.items()}
+    """Write a checkpoint from all ranks, read it back, and only then delete the oldest."""
+    world, blocks = domain.world, {name: one.cells for name, one in fields.items()}
     with world.together():
         parts = (block[local] for block in blocks.values() for local, _ in pieces(domain))
         if not all(np.isfinite(part).all() for part in parts):
             raise RunError(f"the state at step {step} is not finite, so it was not checkpointed")
-    sums = add_checksums(world, {name: block_checksum(domain, blocks[name]) for name in blocks})
-    record = json.dumps({"state": state, "checksums": sums}).encode()
+    record = json.dumps({"state": state, "checksums": checksums(domain, blocks)}).encode()
     path, older = world.on_first(lambda: _find_place(folder, step, state["settings"]))
 
     def annotate(file: h5py.File) -> None:
@@ -63,10 +157,10 @@ def write_checkpoint(
 
 
 def _find_place(folder: Path, step: int, settings: Mapping[str, Any]) -> tuple[Path, list[Path]]:
-    """A name that is free or holds this very step, and our earlier checkpoints, newest first."""
+    """The path for this step's checkpoint, and this run's earlier checkpoints, newest first."""
     ours: dict[Path, int] = {}
     with contextlib.suppress(InputError):  # An old one that cannot be read must not stop a new one.
-        for each in survey_checkpoints(folder)[0]:
+        for each in list_checkpoints(folder)[0]:
             if each.has_our_name and not each.clash(settings):
                 ours[each.path] = each.step
     names = (folder / f"step_{step:012d}{'+' * count}.h5" for count in itertools.count())
@@ -82,14 +176,26 @@ def read_fields(path: Path, domain: Domain, fields: Mapping[str, Field | None]) 
     world, sums = domain.world, dict.fromkeys(fields, 0)
     arrays = world.on_first(lambda: open_checkpoint(path).arrays)
     with world.together():
-        for name, field in fields.items():
+        for name, target in fields.items():
             if name not in arrays or arrays[name].shape != domain.grid.shape:
                 raise DamagedCheckpointError(f"it has no {name} on the grid of config.toml")
             for local, place in pieces(domain):
                 values = arrays[name].read(path, place)
                 sums[name] += checksum(values, place)
-                if field is not None:
-                    field.cells[local] = values
-    for name, total in add_checksums(world, sums).items():
+                if target is not None:
+                    target.cells[local] = values
+    for name, total in zip(sums, sum_over_ranks(world, sums.values()), strict=True):
         if total != arrays[name].checksum:
             raise DamagedCheckpointError(f"the checksum of {name} is wrong")
+
+
+@contextlib.contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except ParssError:
+        raise
+    except MALFORMED as error:
+        if is_system_error(error) and not isinstance(error, FileNotFoundError):
+            raise InputError(f"cannot read {path}: {reason_of(error).lower()}") from None
+        raise DamagedCheckpointError(reason_of(error)) from None

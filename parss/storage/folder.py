@@ -1,4 +1,4 @@
-"""Claiming a run's folder, and deciding which settings run in it. For the first rank alone."""
+"""Creating and locking a run's folder, and merging its settings. For the first rank alone."""
 
 import contextlib
 import errno
@@ -17,12 +17,10 @@ from parss.settings.schedules import reached
 from parss.settings.toml_file import read_toml
 from parss.storage.atomic import PARTIAL, write_text
 from parss.storage.changes import refuse_edits, resumed_settings
-from parss.storage.lock import FolderLock
-from parss.storage.lock_owner import BEACON_NAME, LOCK_NAME, STATUS_NAME
-from parss.storage.positions import POSITIONS
+from parss.storage.lock import BEACON_NAME, LOCK_NAME, STATUS_NAME, FolderLock
+from parss.storage.reader import list_snapshots
 from parss.storage.snapshot import open_with_settings
-from parss.storage.snapshot_files import list_snapshots
-from parss.storage.xdmf import write_index
+from parss.storage.xdmf import POSITIONS, write_index
 
 _RESULTS = ("series.csv", "snapshots", "snapshots.xdmf", POSITIONS, "checkpoints")
 _IN_EVERY_CONFIG = {"output", "resume", "max_iterations", "stabilizer", "height_scale", "ranks"}
@@ -69,17 +67,18 @@ class RunFolder:
         write_text(self.config, settings.to_toml())
 
     def is_done(self, settings: Settings) -> bool:
-        """Whether the state at `t_end` has been saved. Mends the index on the way."""
-        snapshots = list_snapshots(self.path)
+        """Whether the state at `t_end` has been saved. Also brings snapshots.xdmf up to date."""
+        saved = Settings.load(self.config)
+        snapshots = list_snapshots(self.path, saved)
         if not snapshots:
             return False
         self._lock.confirm()
-        write_index(self.path, snapshots)  # A kill may have come between the two writes.
+        write_index(self.path, snapshots)  # A kill may have come just after a snapshot.
         last = snapshots[-1]
         if not reached(last.time, settings.t_end):
             return False
         refuse_edits(self.path, open_with_settings(last.path)[1], settings)
-        if not reached(last.time, Settings.load(self.config).t_end):
+        if not reached(last.time, saved.t_end):
             raise InputError(f"t_end is {settings.t_end}, but the run is at t = {last.time:.6g}")
         return True
 

@@ -1,4 +1,4 @@
-"""Reading HDF5 files, whoever else has them open."""
+"""Reading HDF5 files, even while another program has them open."""
 
 import contextlib
 import errno
@@ -16,7 +16,7 @@ _HARD_LINK = h5py.h5l.TYPE_HARD
 
 
 class ExactFile(io.FileIO):
-    """Reads the bytes asked for and no others: all of them, though one call stops at 2 GB."""
+    """An unbuffered file whose reads are complete, though one system call stops at 2 GB."""
 
     def readinto(self, buffer: Any) -> int:
         view, done = memoryview(buffer).cast("B"), 0
@@ -26,9 +26,10 @@ class ExactFile(io.FileIO):
 
 
 class _File(h5py.File):
-    """Through a handle, HDF5 takes any file that this one names for this one, and reads zeros.
+    """An HDF5 file read through a Python file object.
 
-    So a link to another file, or a virtual dataset, is fetched from a second opening, by name.
+    HDF5 cannot open other files that way, and would read zeros. So an external link or a virtual
+    dataset is fetched by opening this file again, by name.
     """
 
     def __init__(self, handle: ExactFile, path: Path, closing: contextlib.ExitStack) -> None:
@@ -70,9 +71,9 @@ def _require_sources(dataset: h5py.Dataset) -> None:
 
 @contextlib.contextmanager
 def open_to_read(path: Path) -> Iterator[h5py.File]:
-    """The file, read through a handle of our own.
+    """Open an HDF5 file through a Python file object.
 
-    HDF5 then takes no lock and heeds none, does not clash with a notebook that has the same file
+    HDF5 then ignores all locks, does not clash with a notebook that has the same file
     open, and does not read 64 KiB around each row of a window.
     """
     with contextlib.ExitStack() as closing:

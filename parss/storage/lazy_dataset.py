@@ -9,24 +9,19 @@ import xarray
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
+from parss.grid import Grid
 from parss.settings.declarations import Settings
 from parss.storage.snapshot import Snapshot, as_attributes
 
 
 def lazy_dataset(snapshots: Sequence[Snapshot], settings: Settings) -> xarray.Dataset:
     """`phi(time, x, y)`, with the cells' centres as coordinates and the settings as attributes."""
-    centres = {
-        name: (np.arange(cells) + 0.5) * (side / cells)
-        for name, cells, side in zip("xy", snapshots[0].shape, snapshots[0].length, strict=True)
-    }
+    x, y = Grid(snapshots[0].shape, snapshots[0].length).centres()
     heights = indexing.LazilyIndexedArray(_Heights(snapshots))
+    times, steps = [each.time for each in snapshots], [each.step for each in snapshots]
     return xarray.Dataset(
         {"phi": xarray.Variable(("time", "x", "y"), heights, {"long_name": "height"})},
-        coords={
-            "time": [each.time for each in snapshots],
-            "step": ("time", [each.step for each in snapshots]),
-            **centres,
-        },
+        coords={"time": times, "step": ("time", steps), "x": x, "y": y},
         attrs=as_attributes(settings),
     )
 

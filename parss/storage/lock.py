@@ -1,37 +1,90 @@
-"""One job to a folder. A dead job's lock blocks nobody."""
+"""The lock that lets only one job write a folder. The lock of a dead job blocks nobody."""
 
 import contextlib
 import errno
 import fcntl
 import logging
 import os
+import re
 import socket
 import threading
 import time
 from pathlib import Path
+from typing import NamedTuple
+
+import psutil
 
 from parss.errors import InputError, RunError
 from parss.storage.atomic import removed_on_failure
-from parss.storage.lock_owner import LOCK_NAME, SILENCE, Owner, owner_name, read_owner
 
 log = logging.getLogger(__name__)
 
-HEARTBEAT = 5.0  # seconds
-LINGER = 3.0  # seconds that a job which was just killed may take to let go
-SETTLE = 0.5  # seconds: without flock, of two jobs that start together the later to sign wins
+# The files in a run's folder that belong to a job, and are not results.
+LOCK_NAME, STATUS_NAME, BEACON_NAME = ".lock", "status.json", ".alive"
+HEARTBEAT = 5.0  # seconds between two touches of the lock file
+SILENCE = 90.0  # seconds without a heartbeat, after which a job on another node counts as dead
+LINGER = 3.0  # seconds that a job which was just killed may take to release the lock
+SETTLE = 0.5  # seconds: without flock, of two jobs that start together the later to write wins
 
 _held: dict[Path, "FolderLock"] = {}
 
 
+class Owner(NamedTuple):
+    """The job that a lock file names. Every field is empty or 0 if there is no file."""
+
+    name: str = ""
+    heartbeat: float = 0.0  # when the file was last touched
+    pid: int = 0
+    host: str = ""
+
+    @property
+    def is_on_this_node(self) -> bool:
+        return self.host == socket.gethostname()
+
+    def has_process(self) -> bool:
+        """Whether the owner's process exists on this node, even if it is suspended."""
+        try:
+            process = psutil.Process(self.pid)
+            # A process that began long after the last heartbeat has only reused the owner's id.
+            is_owner = process.create_time() < self.heartbeat + SILENCE
+            return is_owner and process.status() != psutil.STATUS_ZOMBIE
+        except psutil.Error as error:
+            return isinstance(error, psutil.AccessDenied)
+
+
+def owner_name(pid: int | None, host: str | None) -> str:
+    """What a job writes into the lock file."""
+    return f"process {pid} on {host}"
+
+
+def read_owner(path: Path) -> Owner:
+    try:
+        with path.open("rb") as file:  # Opening makes NFS fetch the time afresh.
+            name = file.read(256).decode(errors="replace").strip()
+            beat = os.fstat(file.fileno()).st_mtime
+    except OSError:
+        return Owner()
+    match = re.fullmatch(r"process ([0-9]{1,9}) on (\S+)", name)
+    return Owner(name, beat, int(match[1]), match[2]) if match else Owner(name, beat)
+
+
+def holder_is_alive(folder: Path) -> bool:
+    """Whether a job is writing a folder. Only reads, and never waits."""
+    owner = read_owner(folder / LOCK_NAME)
+    is_recent = time.time() < owner.heartbeat + SILENCE
+    return owner.has_process() if owner.is_on_this_node else is_recent
+
+
 def confirm_held(folder: Path) -> None:
-    """Before a write: fail if this job was silent for so long that another took its folder."""
+    """Call before a write. Fails if another job took the folder while this one was suspended."""
     if lock := _held.get(folder):
         lock.confirm()
 
 
 class FolderLock:
-    """`flock` should end with its process, but NFSv3 keeps a dead node's, and some cluster file
-    systems lack it or keep it to one node. So the file also names its owner, who keeps touching it.
+    """An `flock` on a file, which also names its owner and carries a heartbeat as its time.
+
+    `flock` is not enough: NFSv3 keeps a dead node's, and some cluster file systems have none.
     """
 
     def __init__(self, folder: Path) -> None:
@@ -43,7 +96,7 @@ class FolderLock:
                 raise InputError(f"{folder} is in use by another job ({self._owner})")
             time.sleep(0.05)
         self._confirmed, self._released = time.time(), threading.Event()
-        threading.Thread(target=self._beat, daemon=True).start()
+        threading.Thread(target=self._send_heartbeats, daemon=True).start()
         _held[folder] = self
 
     def release(self) -> None:
@@ -55,7 +108,7 @@ class FolderLock:
         os.close(self._descriptor)
 
     def is_ours(self) -> bool:
-        """Whether the file bears this job's name at this moment."""
+        """Whether the lock file names this job at this moment."""
         return read_owner(self._path).name == self._name
 
     def confirm(self) -> None:
@@ -64,8 +117,8 @@ class FolderLock:
             return
         owner, old = read_owner(self._path).name, self._descriptor
         with contextlib.suppress(OSError):
-            # A job that took over has signed our file too, even if it has come and gone since.
-            if not owner and _signature(old) == self._name and self._take():
+            # A job that took over wrote its name into our open file, even if it has ended since.
+            if not owner and _name_in(old) == self._name and self._take():
                 owner = self._name
                 os.close(old)
         if owner != self._name:
@@ -86,7 +139,7 @@ class FolderLock:
                 held, has_flock = error.errno in (errno.EAGAIN, errno.EACCES), False
             owner = read_owner(self._path)
             self._owner = owner.name
-            if self._lives(owner, held, has_flock) or not self._is_current(descriptor):
+            if self._is_alive(owner, held, has_flock) or not self._is_current(descriptor):
                 return False
             with removed_on_failure(self._path):
                 os.ftruncate(descriptor, 0)
@@ -94,9 +147,9 @@ class FolderLock:
                 os.fsync(descriptor)
             if not has_flock:
                 time.sleep(SETTLE)
-                if _signature(descriptor) != self._name:
+                if _name_in(descriptor) != self._name:
                     return False
-            if held:  # Nobody can end a dead node's flock, but it stays with the old file.
+            if held:  # A dead node's flock cannot be released, so lock a new file.
                 log.info(f"taking over {self._path} from {owner.name or 'a job'}, which is dead")
                 self._path.unlink(missing_ok=True)
                 return self._take()
@@ -111,13 +164,13 @@ class FolderLock:
         except FileNotFoundError:
             return False
 
-    def _lives(self, owner: Owner, held: bool, has_flock: bool) -> bool:
+    def _is_alive(self, owner: Owner, held: bool, has_flock: bool) -> bool:
         if owner.is_on_this_node and not has_flock and owner.has_process():
             return True
         if not held and (owner.is_on_this_node or not owner.pid):
             return False
-        patience = min(owner.beat + SILENCE - time.time(), SILENCE)
-        if held:  # Do not overrule flock on the word of two clocks.
+        patience = min(owner.heartbeat + SILENCE - time.time(), SILENCE)
+        if held:  # The nodes' clocks may differ, so wait for a heartbeat before overruling flock.
             patience = max(patience, 2 * HEARTBEAT)
         if patience > 0 and owner.name:
             log.info(f"waiting up to {patience:.0f} s to see whether {owner.name} is still running")
@@ -128,11 +181,11 @@ class FolderLock:
                 return self._path.exists()
         return False
 
-    def _beat(self) -> None:
+    def _send_heartbeats(self) -> None:
         while not self._released.wait(HEARTBEAT):
             with contextlib.suppress(OSError):
                 os.utime(self._path)
 
 
-def _signature(descriptor: int) -> str:
+def _name_in(descriptor: int) -> str:
     return os.pread(descriptor, 256, 0).decode(errors="replace").strip()

@@ -1,11 +1,12 @@
-"""Opening runs, finished or in progress. Needs no MPI, and takes no lock."""
+"""Finding and opening runs, finished or in progress. Needs no MPI, and takes no lock."""
 
-import importlib
+import functools
+import logging
 import os
 import re
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -13,23 +14,22 @@ from parss import values
 from parss.errors import InputError
 from parss.settings.declarations import Settings, equation_of
 from parss.settings.schedules import reached
-from parss.storage.lock_owner import LOCK_NAME, STATUS_NAME
+from parss.storage.changes import find_clash
+from parss.storage.checkpoints import list_checkpoints
+from parss.storage.lock import LOCK_NAME, STATUS_NAME
 from parss.storage.series import read_series
-from parss.storage.snapshot import Snapshot, open_snapshot
-from parss.storage.snapshot_files import list_snapshots
+from parss.storage.snapshot import NotASnapshotError, Snapshot, open_with_settings
 
-if TYPE_CHECKING:
-    import xarray
+log = logging.getLogger(__name__)
 
-__all__ = ["Run", "Snapshot", "find_runs", "list_snapshots", "open_run", "open_snapshot"]
-
-# A project may keep a config.toml of its own above its runs.
+SNAPSHOT_NAME = re.compile(r"phi_([0-9]{8,18})\.h5")
+# A config.toml alone does not mark a run: a project may keep one of its own above its runs.
 _SIGNS_OF_A_RUN = {"series.csv", "snapshots", "checkpoints", STATUS_NAME, LOCK_NAME}
 
 
 @dataclass(frozen=True, repr=False)
-class Run:
-    """What a run's folder held when it was opened."""
+class StoredRun:
+    """What a run's folder held when it was opened. `parss.Run` adds the public methods."""
 
     path: Path
     settings: Settings
@@ -53,37 +53,52 @@ class Run:
         """Whether the state at `t_end` has been saved."""
         return bool(self.snapshots) and reached(self.snapshots[-1].time, self.settings.t_end)
 
-    def to_xarray(self) -> "xarray.Dataset":
-        """The snapshots as `phi(time, x, y)`, read only where they are used."""
-        try:
-            from parss.storage.lazy_dataset import lazy_dataset
-        except ModuleNotFoundError as error:
-            if (error.name or "").partition(".")[0] != "xarray":
-                raise
-            raise ImportError("Run.to_xarray needs xarray: pip install xarray") from None
-        if not self.snapshots:
-            raise InputError(f"{self.path} has no snapshots")
-        return lazy_dataset(self.snapshots, self.settings)
-
-    def plot(self, subject: str = "coarsening", *, window: Any = None, times: Any = ()) -> Any:
-        """One of the figures of `parss plot`, as a matplotlib `Figure`."""
-        # The one call to a higher layer, so it is looked up only when it is made.
-        figures = importlib.import_module("parss.figures")
-        return figures.plot_run(self, subject, window=window, times=times)
+    def __getattr__(self, name: str) -> Any:  # FORWARD: until all entry points return a Run
+        if name not in ("plot", "to_xarray"):
+            raise AttributeError(name)
+        return getattr(__import__("parss.runs").runs.public_run(self), name)
 
 
-def open_run(path: str | Path) -> Run:
-    """Open the run in a folder."""
+def read_run(path: str | Path) -> StoredRun:
     folder = _expanded(path)
     if not (folder / "config.toml").is_file():
         raise InputError(f"{folder} is not a run: it has no config.toml")
     settings = Settings.load(folder / "config.toml")
     series = read_series(folder / "series.csv")
-    return Run(folder, settings, series, list_snapshots(folder, settings))
+    return StoredRun(folder, settings, series, list_snapshots(folder, settings))
+
+
+def list_snapshots(folder: Path, settings: Settings) -> list[Snapshot]:
+    """A run's snapshots, oldest first, one for each time. Their names do not matter."""
+    ours = settings.to_dict()
+    clashes: dict[Snapshot, str] = {}
+    for path in filter(Path.is_file, sorted((folder / "snapshots").glob("[!.]*.h5"))):
+        try:
+            snapshot, stored = open_with_settings(path)
+        except InputError as error:
+            # A snapshot that we may not read can be sound, so it must not count as absent.
+            if SNAPSHOT_NAME.fullmatch(path.name) and not isinstance(error, NotASnapshotError):
+                if path.exists():
+                    raise
+                continue
+            warn_once(f"{error}: it is left out")
+        else:
+            clashes[snapshot] = find_clash(ours, stored) if "dt" in stored else ""
+    if clashes and all(clashes.values()):
+        checkpoints, _ = list_checkpoints(folder / "checkpoints")
+        if all(each.clash(ours) for each in checkpoints):  # Then config.toml was edited.
+            clashes = dict.fromkeys(clashes, "")
+    by_time: dict[float, Snapshot] = {}
+    for snapshot in sorted(clashes, key=lambda each: not SNAPSHOT_NAME.fullmatch(each.path.name)):
+        if clash := clashes[snapshot]:
+            warn_once(f"{snapshot.path} is of another run ({clash}): it is left out")
+        else:
+            by_time.setdefault(snapshot.time, snapshot)
+    return [by_time[time] for time in sorted(by_time)]
 
 
 def find_runs(folder: str | Path) -> list[Path]:
-    """The folder itself if it is a run, and else all the runs beneath it, with 2 before 10."""
+    """The folder itself if it is a run, and else the runs beneath it, in numerical order."""
     runs, seen = [], set()
     for parent, folders, files in os.walk(_expanded(folder), followlinks=True):
         identity = (status := Path(parent).stat()).st_dev, status.st_ino
@@ -99,6 +114,12 @@ def find_runs(folder: str | Path) -> list[Path]:
     return runs
 
 
+@functools.lru_cache(maxsize=1024)
+def warn_once(message: str) -> None:
+    """Log a warning about a file that a job may come across many times."""
+    log.warning(message)
+
+
 def _expanded(path: str | Path) -> Path:
     return Path(values.path(Path(path)))
 
@@ -106,3 +127,8 @@ def _expanded(path: str | Path) -> Path:
 def _natural_order(name: str) -> tuple[list[Any], str]:
     parts = re.split(r"([0-9]+(?:\.[0-9]+)?(?:e[-+]?[0-9]+)?)", name)
     return [float(part) if index % 2 else part for index, part in enumerate(parts)], name
+
+
+Run = StoredRun  # FORWARD
+open_run = read_run  # FORWARD
+from parss.storage.snapshot import open_snapshot  # noqa: E402, F401 FORWARD

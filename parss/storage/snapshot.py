@@ -1,31 +1,56 @@
-"""One saved surface, and reading its heights. Needs no MPI."""
+"""A snapshot: one surface in a self-describing HDF5 file. Reading one needs no MPI."""
 
+from __future__ import annotations
+
+import functools
+import importlib.metadata
 import json
 import math
+import platform
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import h5py
 import numpy as np
 
 from parss.errors import InputError
+from parss.grid import strips
 from parss.settings.declarations import DECLARATIONS, Settings
-from parss.storage.checksums import MODULUS, checksum, strips
-from parss.storage.formats import check_format
+from parss.storage.blocks import checksums, sum_over_ranks, write_file
+from parss.storage.formats import FORMAT_VERSION, MODULUS, check_format, checksum
 from parss.storage.hdf5 import MALFORMED, is_system_error, open_to_read, reason_of
+from parss.version import __version__
+
+if TYPE_CHECKING:
+    from parss.parallel.field import Domain
+    from parss.parallel.world import World
 
 
 @dataclass(frozen=True, repr=False)
 class Snapshot:
-    """One saved surface. Its heights stay on disk until `read` asks for them."""
+    """One saved surface, from `Run.snapshots`. Its heights stay on disk until they are read.
+
+    Attributes
+    ----------
+    path : pathlib.Path
+        The HDF5 file.
+    time : float
+        The time of the surface.
+    step : int
+        The step that reached or passed that time.
+    shape, length : tuple
+        The cells, and the sides of the domain, along x and y.
+    checksum : int or None
+        The checksum of the heights as they were written. Format 1 has none.
+    """
 
     path: Path
     time: float
     step: int
     shape: tuple[int, int]
     length: tuple[float, float]
-    checksum: int | None = field(default=None, compare=False)  # format 1 has none
+    checksum: int | None = field(default=None, compare=False)
 
     def __repr__(self) -> str:
         return (
@@ -34,39 +59,64 @@ class Snapshot:
         )
 
     def read(self, x: slice = slice(None), y: slice = slice(None)) -> np.ndarray:
-        """The heights `phi[x, y]`: a window, or all of them, checked against their checksum."""
+        """Read the heights, or a window of them.
+
+        Parameters
+        ----------
+        x, y : slice, optional
+            The cells to read along each axis, by default all.
+
+        Returns
+        -------
+        numpy.ndarray
+            The heights `phi[x, y]`.
+
+        Raises
+        ------
+        InputError
+            If all the heights are read, and they differ from their checksum.
+        """
         with open_to_read(self.path) as file:
             heights = _window(file["phi"], x, y)
         if heights.shape == self.shape and self.checksum is not None:
-            parts = strips(range(self.shape[0]), self.shape[1])
-            self.compare_checksum(sum(checksum(heights[place], place) for place in parts))
+            _compare_checksum(self, _checksum_of_rows(heights, slice(0, len(heights))))
         return heights
 
     def verify(self) -> None:
-        """Raise an `InputError` if the heights have changed. Needs little memory."""
+        """Compare the heights with their checksum, in little memory.
+
+        Raises
+        ------
+        InputError
+            If the heights have changed since they were written.
+        """
         if self.checksum is not None:
-            self.compare_checksum(self.checksum_of(range(self.shape[0])))
+            with open_to_read(self.path) as file:
+                _compare_checksum(self, _checksum_of_rows(file["phi"], slice(0, self.shape[0])))
 
-    def checksum_of(self, rows: range) -> int:
-        """The part that these rows, as they are now, add to the checksum."""
-        with open_to_read(self.path) as file:
-            return sum(checksum(file["phi"][at], at) for at in strips(rows, self.shape[1]))
 
-    def compare_checksum(self, total: int) -> None:
-        if total % MODULUS != self.checksum:
-            raise InputError(
-                f"the heights in {self.path} are not those that were written: the file is damaged, "
-                "or was edited. To use them as they are, delete its attribute phi_checksum"
-            )
+def _checksum_of_rows(phi: np.ndarray | h5py.Dataset, rows: slice) -> int:
+    """The part that these rows add to the checksum of the whole array."""
+    columns = slice(0, phi.shape[1])
+    return sum(checksum(phi[strip], (strip, columns)) for strip in strips(rows, columns.stop))
+
+
+def _compare_checksum(snapshot: Snapshot, total: int) -> None:
+    if total % MODULUS != snapshot.checksum:
+        raise InputError(
+            f"the heights in {snapshot.path} are not those that were written: the file is damaged, "
+            "or was edited. To use them as they are, delete its attribute phi_checksum"
+        )
 
 
 def _window(phi: h5py.Dataset, x: Any, y: Any) -> np.ndarray:
     if not (isinstance(x, slice) and isinstance(y, slice)) or (y.step or 1) <= 1:
         return phi[x, y]
-    # HDF5 would fetch these cells one at a time.
+    # HDF5 would fetch every y.step-th cell on its own, so read whole rows and thin them.
     span, rows = slice(y.start, y.stop), range(phi.shape[0])[x]
-    parts = [phi[part, span][:, :: y.step].copy() for part, _ in strips(rows, phi.shape[1])]
-    return np.concatenate(parts) if parts else phi[x, y]
+    parts = [rows[strip] for strip in strips(len(rows), phi.shape[1])]
+    thinned = [phi[at.start : at.stop : at.step, span][:, :: y.step].copy() for at in parts]
+    return np.concatenate(thinned) if thinned else phi[x, y]
 
 
 class NotASnapshotError(InputError):
@@ -74,8 +124,12 @@ class NotASnapshotError(InputError):
 
 
 def open_snapshot(path: Path) -> Snapshot:
-    """The snapshot in a file."""
     return open_with_settings(path)[0]
+
+
+def read_settings(path: Path) -> Settings:
+    """The settings of the run that wrote a snapshot."""
+    return Settings(**open_with_settings(path)[1])
 
 
 def open_with_settings(path: Path) -> tuple[Snapshot, dict[str, Any]]:
@@ -112,3 +166,51 @@ def as_attributes(settings: Settings) -> dict[str, Any]:
     """The settings as netCDF can hold them: it has no booleans, and its readers refuse HDF5's."""
     table = settings.to_dict()
     return {name: int(value) if isinstance(value, bool) else value for name, value in table.items()}
+
+
+def write_snapshot(
+    path: Path,
+    domain: Domain,
+    heights: np.ndarray,
+    settings: Settings,
+    time: float,
+    step: int,
+    *,
+    replace: bool = True,
+) -> Snapshot:
+    """Write each rank's block of heights into one file."""
+    grid = domain.grid
+    total = checksums(domain, {"phi": heights})["phi"]
+
+    def annotate(file: h5py.File) -> None:
+        file.attrs.update(as_attributes(settings) | _versions())
+        file.attrs.update(time=time, step=step, format_version=FORMAT_VERSION)
+        # One attribute is much quicker to read than forty, and a run may have thousands of files.
+        file.attrs.update(settings=json.dumps(settings.to_dict()), phi_checksum=f"{total:016x}")
+        for axis, name in enumerate("xy"):
+            file[name] = grid.centres()[axis]
+            file[name].make_scale(name)
+            file["phi"].dims[axis].attach_scale(file[name])
+
+    write_file(path, domain, {"phi": heights}, annotate, replace=replace)
+    return Snapshot(path, time, step, grid.shape, grid.length, total)
+
+
+def verify_together(snapshot: Snapshot, world: World) -> None:
+    """`Snapshot.verify`, with each rank reading a share of the rows."""
+    if snapshot.checksum is not None:
+        start, stop = (snapshot.shape[0] * (world.rank + end) // world.size for end in (0, 1))
+        with world.together(), open_to_read(snapshot.path) as file:
+            share = _checksum_of_rows(file["phi"], slice(start, stop))
+        _compare_checksum(snapshot, *sum_over_ranks(world, [share]))
+
+
+@functools.cache
+def _versions() -> dict[str, str]:
+    libraries = ("numpy", "numba", "h5py", "mpi4py")
+    return {
+        "parss_version": __version__,
+        "python_version": platform.python_version(),
+        "hdf5_version": h5py.version.hdf5_version,
+        **{f"{name}_version": importlib.metadata.version(name) for name in libraries},
+    }

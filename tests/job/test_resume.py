@@ -48,6 +48,7 @@ def test_resuming_is_exact_at_any_step(tmp_path, stepping, kind):
     assert len(checkpoints(broken)) == 2
 
 
+@pytest.mark.slow
 def test_resuming_is_exact_among_large_steps_and_rejections(tmp_path):
     settings = {"n": 64, "length": 1.6, "t_end": 30, "snapshots": "log:1"} | STEPPING["adaptive"]
     steps = run(tmp_path / "unbroken", **settings).snapshots[-1].step
@@ -57,6 +58,7 @@ def test_resuming_is_exact_among_large_steps_and_rejections(tmp_path):
     assert results(tmp_path / "broken") == results(tmp_path / "unbroken")
 
 
+@pytest.mark.slow
 def test_resuming_is_exact_on_four_ranks(tmp_path, launch):
     launch("unbroken_and_broken", program=ON_RANKS, ranks=4, timeout=240)
     for stepping, kind in itertools.product(STEPPING, PRECONDITIONERS):
@@ -64,6 +66,7 @@ def test_resuming_is_exact_on_four_ranks(tmp_path, launch):
         assert results(tmp_path / f"{name}-broken") == results(tmp_path / f"{name}-unbroken"), name
 
 
+@pytest.mark.slow
 def test_other_rank_counts_agree_to_solver_accuracy(tmp_path, launch):
     for stepping, settings in STEPPING.items():
         run(tmp_path / stepping, stop_at(9), ranks="1x1", series_every=1, **settings)
@@ -141,6 +144,7 @@ def test_a_moved_run_needs_neither_its_height_map_nor_its_old_snapshots(tmp_path
     assert np.array_equal(last_field(moved.path), last_field(tmp_path / "unbroken"))
 
 
+@pytest.mark.slow
 def test_the_command_starts_continues_and_leaves_a_finished_run_alone(tmp_path, launch):
     folder = tmp_path / "film"
     launch(*flags(output="film", resume=True, max_walltime="0.001s"), status=75)

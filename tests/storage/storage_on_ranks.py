@@ -11,7 +11,7 @@ import parss
 from parss.job.restart import restart
 from parss.parallel.world import launched_world
 from parss.storage.checkpoints import read_fields
-from parss.storage.snapshots import verify_together
+from parss.storage.snapshot import verify_together
 
 
 def counting(world, work):

@@ -26,9 +26,9 @@ from small_runs import (
 )
 
 import parss
-from parss.storage.checkpoint_files import DamagedCheckpointError, open_checkpoint
+from parss.storage.checkpoints import DamagedCheckpointError, open_checkpoint
 from parss.storage.checkpoints import read_fields
-from parss.storage.checksums import checksum
+from parss.storage.formats import checksum
 
 
 @pytest.fixture
@@ -53,6 +53,7 @@ def flip_a_height(path):
 
 
 @pytest.mark.parametrize(("damage", "ranks"), [(truncate, None), (flip_a_height, 2)])
+@pytest.mark.slow
 def test_a_damaged_checkpoint_falls_back_with_one_warning(tmp_path, launch, stopped, damage, ranks):
     damage(checkpoints(stopped)[-1])
     warning = only_error(launch("run", "--resume", "--output=film", ranks=ranks))
@@ -78,6 +79,7 @@ def test_with_no_sound_checkpoint_nothing_is_changed(tmp_path, stopped):
     assert results(stopped) == results(run(tmp_path / "unbroken").path)
 
 
+@pytest.mark.slow
 def test_a_flipped_bit_anywhere_is_caught_or_lies_in_unused_space(tmp_path):
     settings = run(tmp_path, n=4, t_end=0.004).settings
     path = checkpoints(tmp_path)[-1]
@@ -187,6 +189,7 @@ def small_disk(tmp_path):
     ("prefer_mount", "victim"),
     [(True, "checkpoints"), (False, "checkpoints"), (False, "snapshots")],
 )
+@pytest.mark.slow
 def test_a_full_disk_loses_nothing(tmp_path, launch, small_disk, ranks, prefer_mount, victim):
     disk, mounted = small_disk
     folder, film = disk / "film", {"n": 128, "length": 3.2}
@@ -218,6 +221,7 @@ def test_a_full_disk_loses_nothing(tmp_path, launch, small_disk, ranks, prefer_m
     assert len(resumed.snapshots) == 5
 
 
+@pytest.mark.slow
 def test_a_disk_that_is_full_from_the_start_is_left_clean(tmp_path, launch):
     result = launch("with_file_limit", 0, *flags(output="a/b"), program=ON_RANKS, status=2)
     assert "cannot write to a/b" in only_error(result)

@@ -15,8 +15,9 @@ from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline
 from vtkmodules.vtkIOXdmf2 import vtkXdmfReader
 
 import parss
-from parss.storage import positions, xdmf
-from parss.storage.reader import Snapshot, list_snapshots
+from parss.storage import xdmf
+from parss.storage.reader import list_snapshots
+from parss.storage.snapshot import Snapshot
 
 # Unequal in cells, sides and spacing, so that no swap of x and y can go unseen.
 X, Y = (np.arange(24) + 0.5) * 0.125, (np.arange(10) + 0.5) * 0.2
@@ -94,9 +95,9 @@ def test_vtk_steps_through_the_snapshots(run):
 
 
 def test_vtk_reads_positions_that_span_several_tiles(run, tmp_path, monkeypatch):
-    monkeypatch.setattr(positions, "_TILE", 7)
+    monkeypatch.setattr(xdmf, "_TILE", 7)
     shutil.copytree(run / "snapshots", tmp_path / "snapshots")
-    xdmf.write_index(tmp_path, list_snapshots(tmp_path))
+    xdmf.write_index(tmp_path, list_snapshots(tmp_path, parss.open_run(run).settings))
     x, y, phi = read_xdmf(open_xdmf(tmp_path), 0)
     assert phi.size == X.size * Y.size
     assert phi == pytest.approx(surface(x, y))
@@ -112,13 +113,13 @@ def test_the_positions_of_a_huge_grid_take_little_room(tmp_path):
 
 
 @pytest.mark.slow
-def test_paraview_shows_new_and_mended_runs(run, tmp_path, caplog, monkeypatch):
+def test_paraview_shows_new_and_repaired_runs(run, tmp_path, caplog, monkeypatch):
     assert shutil.which("pvpython"), "this test needs ParaView: run scripts/test.sh"
     tidied = shutil.copytree(run, tmp_path / "tidied")
     snapshots(tidied)[0].rename(tidied / "snapshots" / "the start & <é>.h5")
     snapshots(tidied)[0].rename(tidied / "snapshots" / "at 12:30.h5")
     (tidied / "xdmf_positions.hdf5").write_bytes(b"cut short")
-    monkeypatch.setattr(positions, "_TILE", 7)
+    monkeypatch.setattr(xdmf, "_TILE", 7)
     parss.run(output=tidied, resume=True)
     assert "cannot hold the name 'at 12:30.h5'" in caplog.text
     old = shutil.copytree(ROOT / "tests/job/format_1/fixed", tmp_path / "old")

@@ -14,7 +14,7 @@ from small_runs import files, results, resume, run, stop_at
 import parss
 from parss.job import runner
 from parss.storage import lock
-from parss.storage.lock_owner import holder_is_alive
+from parss.storage.lock import holder_is_alive
 
 DAY = 86400
 

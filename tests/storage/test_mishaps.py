@@ -12,7 +12,7 @@ import pytest
 from launching import ROOT
 from small_runs import STEPPING, distance, files, run
 
-from parss.storage.checkpoint_files import survey_checkpoints
+from parss.storage.checkpoints import list_checkpoints
 
 OUTPUT = {"snapshots": "every:0.005", "series_every": 1}
 REWRITTEN = ("config.toml", "snapshots.xdmf", "xdmf_positions.hdf5", "series.csv")
@@ -73,7 +73,7 @@ class Story:
         """All but what parss keeps up to date, and the checkpoints that it wrote and rotates."""
         ours = {
             f"checkpoints/{each.path.name}"
-            for each in survey_checkpoints(self.folder / "checkpoints")[0]
+            for each in list_checkpoints(self.folder / "checkpoints")[0]
             if each.has_our_name and each.state["settings"]["seed"] == 0
         }
         return {
@@ -96,6 +96,7 @@ def alone(arguments):
     assert process.exitcode in ((0, -signal.SIGKILL) if "kill" in arguments[2] else (0,))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(9))
 def test_on_one_rank_the_result_is_the_same_to_the_bit(tmp_path, references, seed):
     story = Story(tmp_path, seed, references)

@@ -25,6 +25,7 @@ from parss.job import recorder
 from parss.settings.declarations import DECLARATIONS
 
 
+@pytest.mark.slow
 def test_the_folder_is_as_promised_and_its_config_runs_again(tmp_path, launch):
     result = launch(*flags(seed=2**63 - 1, series_every=15))
     (folder,) = (tmp_path / "runs").iterdir()
@@ -63,6 +64,7 @@ def test_the_folder_is_as_promised_and_its_config_runs_again(tmp_path, launch):
     assert results(tmp_path / "again") == results(folder)
 
 
+@pytest.mark.slow
 def test_flags_override_the_file_and_the_file_the_preset(tmp_path, launch):
     (tmp_path / "mine.toml").write_text("n = 16\nlength = 0.4\nt_end = 5\nepsilon = 0.05\n")
     launch("run", "mine.toml", "--preset=large-domain", "--t-end=0.001", "--output=film")
@@ -76,6 +78,7 @@ def test_runs_of_the_same_second_get_folders_of_their_own(tmp_path, monkeypatch)
     assert len({run(None, t_end=0).path for _ in range(3)}) == 3
 
 
+@pytest.mark.slow
 def test_both_writers_give_the_same_files(tmp_path, launch):
     log = launch("both_writers", program=ON_RANKS, ranks=4).stdout
     assert log.count("collective writes") == 1, "this test needs parallel h5py: run scripts/test.sh"

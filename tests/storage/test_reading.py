@@ -14,11 +14,12 @@ from hypothesis import strategies as st
 from small_runs import run, stop_at
 
 import parss
+from parss import grid
 from parss.parallel.world import World
-from parss.storage import checksums
-from parss.storage.reader import Snapshot, find_runs, open_snapshot
+from parss.storage.reader import find_runs
 from parss.storage.series import read_series
-from parss.storage.snapshots import read_settings, verify_together
+from parss.storage.snapshot import Snapshot, open_snapshot, read_settings
+from parss.storage.snapshot import verify_together
 
 
 @pytest.fixture(scope="module")
@@ -88,7 +89,7 @@ def test_a_series_saved_by_a_spreadsheet_is_read_or_its_bad_line_named(saved, tm
 
 
 def test_a_changed_height_is_caught(saved, tmp_path, monkeypatch):
-    monkeypatch.setattr(checksums, "_STRIP_CELLS", 100)
+    monkeypatch.setattr(grid, "STRIP_CELLS", 100)
     snapshot = open_snapshot(shutil.copy(saved.snapshots[1].path, tmp_path / "phi.h5"))
     checks = snapshot.read, snapshot.verify, lambda: verify_together(snapshot, World())
     for check in checks:

@@ -15,9 +15,9 @@ from parss.grid import Grid, split_grid
 from parss.parallel.field import Domain
 from parss.parallel.world import World
 from parss.storage import blocks
-from parss.storage.checkpoint_files import last_checkpoint
-from parss.storage.checksums import MODULUS, checksum
+from parss.storage.checkpoints import last_checkpoint
 from parss.storage.folder import preview_folder
+from parss.storage.formats import MODULUS, checksum
 
 ON_RANKS = {
     "program": [Path(__file__).with_name("storage_on_ranks.py")],
