@@ -26,8 +26,7 @@ from small_runs import (
 )
 
 import parss
-from parss.storage.checkpoints import DamagedCheckpointError, open_checkpoint
-from parss.storage.checkpoints import read_fields
+from parss.storage.checkpoints import DamagedCheckpointError, open_checkpoint, read_fields
 from parss.storage.formats import checksum
 
 

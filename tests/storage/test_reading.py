@@ -18,8 +18,7 @@ from parss import grid
 from parss.parallel.world import World
 from parss.storage.reader import find_runs
 from parss.storage.series import read_series
-from parss.storage.snapshot import Snapshot, open_snapshot, read_settings
-from parss.storage.snapshot import verify_together
+from parss.storage.snapshot import Snapshot, open_snapshot, read_settings, verify_together
 
 
 @pytest.fixture(scope="module")
