@@ -92,13 +92,13 @@ def _ladder(settings: Settings, arguments: argparse.Namespace) -> tuple[list[Pat
 
 
 def _model(settings: Settings, arguments: argparse.Namespace) -> str:
-    from parss.studies.scaling.model import PRECONDITIONERS, Network, Timer, project
+    from parss.studies.scaling.model import PRECONDITIONERS, BlockTimer, Network, project
 
     network = Network(arguments.latency or LATENCY, arguments.bandwidth or BANDWIDTH)
     projections = []
     for name in PRECONDITIONERS:
         film = settings.replace(preconditioner=name)
-        timer = Timer(film, steps=arguments.steps, warm_up=arguments.warm_up)
+        timer = BlockTimer(film, steps=arguments.steps, warm_up=arguments.warm_up)
         projections.append(project(timer, network, weak=arguments.kind == "weak"))
     if not any(projection.predictions for projection in projections):
         raise InputError(f"nothing to model: {projections[0].limit}")

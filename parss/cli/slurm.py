@@ -19,11 +19,9 @@ from parss.cli.settings_flags import add_settings_flags, flags_given, settings_f
 from parss.errors import FINISHED, InputError
 from parss.settings.declarations import Settings, depends_on_seed, parse_setting
 from parss.settings.initial import is_file
-from parss.slurm.request import Job
-from parss.slurm.script import job_script
+from parss.slurm.script import Job, job_script
 from parss.stepping.stability import refuse_unsuited_method
-from parss.sweeps import plan
-from parss.sweeps.variations import parse_variations, refuse_overridden_flags
+from parss.sweeps.members import parse_variations, plan_members, refuse_overridden_flags
 
 logger = logging.getLogger(__name__)
 
@@ -38,6 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--cpus-per-task", type=count, metavar="COUNT", help="CPUs set aside for a rank [1]")
     add(
         "--time",
+        dest="seconds",
         type=flag_type(_time_limit),
         default="12h",
         metavar="TIME",
@@ -62,27 +61,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(arguments: argparse.Namespace) -> int:
     given = settings_from_flags(arguments)
-    members = plan(arguments.vary, given, "") if arguments.vary else []
+    members = plan_members(arguments.vary, given, "") if arguments.vary else []
     # Checked here, so that a mistake does not wait in the queue.
     runs = [member.settings for member in members] or [Settings(**given)]
     job = Job(
         name=_job_name(arguments),
-        nodes=arguments.nodes,
-        tasks_per_node=arguments.tasks_per_node,
-        cpus_per_task=arguments.cpus_per_task,
-        seconds=arguments.time,
-        account=arguments.account,
-        partition=arguments.partition,
-        launcher=arguments.launcher,
-        seeds=arguments.seeds,
-        ladder=arguments.scaling,
-        vary=arguments.vary,
         members=[member.name for member in members],
-        at_once=arguments.at_once,
         python=sys.executable,
         settings=_job_settings(arguments, given),
+        **{name: value for name, value in vars(arguments).items() if name in Job.__annotations__},
     )
-    if not members:  # `plan` has checked each of those.
+    if not members:  # `plan_members` has checked each of those.
         refuse_unsuited_method(runs[0])
     for settings in runs:
         _check_fit(job, settings)
@@ -123,7 +112,7 @@ def _check_fit(job: Job, settings: Settings) -> None:
     """Refuse settings that do not suit the request."""
     if job.seeds and not depends_on_seed(settings):
         raise InputError(f"--seeds would repeat one run: initial is {settings.initial}")
-    if job.tasks_per_node and settings.ranks and not job.ladder:
+    if job.tasks_per_node and settings.ranks and not job.scaling:
         along_x, along_y = settings.ranks
         if along_x * along_y != job.nodes * job.tasks_per_node:
             raise InputError(

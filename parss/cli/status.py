@@ -1,11 +1,10 @@
-"""Say how runs stand. A folder of runs, such as a sweep's, stands for all the runs in it.
+"""Show the status of runs. Name a folder of runs, such as a sweep's, to see all the runs in it.
 
 It takes no lock, so it is safe while they run. A run is running, stopped (and can be resumed),
-finished, failed, or dead: its job vanished without a word.
+finished, failed, or dead: its job was killed, or its node went down.
 """
 
 import argparse
-import collections
 import contextlib
 import dataclasses
 import json
@@ -19,10 +18,12 @@ from parss.errors import FINISHED, InputError
 from parss.job.status import Status
 from parss.parallel.launcher import launcher_rank
 from parss.storage.reader import find_runs
-from parss.sweeps.standing import member_status, missing_members
-from parss.text import typed_path
+from parss.sweeps.folder import count_states, member_status, missing_members
+from parss.text import in_units, typed_path
 
 HEADER = ("run", "state", "t", "t_end", "steps/s", "left", "checkpoint", "disk")
+TIME_UNITS = {"d": 86400, "h": 3600, "min": 60, "s": 1}
+SIZE_UNITS = {"TB": 1e12, "GB": 1e9, "MB": 1e6, "kB": 1e3, "B": 1}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -38,7 +39,7 @@ def main(arguments: argparse.Namespace) -> int:
 
 
 def _gather(names: list[str]) -> dict[Path, Status]:
-    """Each run once. Files among the names are passed over, as `runs/*` may bring some."""
+    """Each run once. Files among the names are ignored, since `runs/*` may match some."""
     runs: dict[Path, tuple[Path, Status]] = {}
     for folder in map(typed_path, names):
         if not folder.exists():
@@ -73,9 +74,8 @@ def _table(runs: dict[Path, Status]) -> str:
         for row, reason in zip(rows, reasons, strict=True)
     ]
     if len(runs) > 1:
-        counts = collections.Counter(status.state for status in runs.values())
-        states = ", ".join(f"{count} {state}" for state, count in sorted(counts.items()))
-        lines.append(f"{len(runs)} runs: {states}; {_size(sum(sizes.values()))}")
+        size = in_units(sum(sizes.values()), SIZE_UNITS, 3)
+        lines.append(f"{len(runs)} runs: {count_states(runs.values())}; {size}")
     return "\n".join(line.rstrip() for line in lines)
 
 
@@ -87,9 +87,11 @@ def _row(path: Path, status: Status, size: int) -> tuple[str, ...]:
         f"{status.time:.6g}",
         "-" if status.t_end is None else f"{status.t_end:.6g}",
         f"{float(f'{status.steps_per_second:.3g}'):g}" if status.steps_per_second else "-",
-        "-" if status.seconds_left is None else _duration(status.seconds_left),
-        "-" if written is None else f"{_duration(time.time() - written)} ago",
-        _size(size),
+        "-" if status.seconds_left is None else in_units(round(status.seconds_left, 0), TIME_UNITS),
+        "-"
+        if written is None
+        else f"{in_units(max(round(time.time() - written), 0), TIME_UNITS)} ago",
+        in_units(size, SIZE_UNITS, 3),
     )
 
 
@@ -102,17 +104,3 @@ def _disk_use(folder: Path) -> int:
                 is_folder = entry.is_dir(follow_symlinks=False)
                 total += _disk_use(Path(entry)) if is_folder else entry.stat().st_size
     return total
-
-
-def _duration(seconds: float) -> str:
-    for unit, length in (("d", 86400), ("h", 3600), ("min", 60)):
-        if seconds >= 1.5 * length:
-            return f"{seconds / length:.{0 if seconds >= 10 * length else 1}f} {unit}"
-    return f"{max(seconds, 0):.0f} s"
-
-
-def _size(count: int) -> str:
-    for unit, size in (("TB", 1e12), ("GB", 1e9), ("MB", 1e6), ("kB", 1e3)):
-        if count >= 0.9995 * size:
-            return f"{count / size:.3g} {unit}"
-    return f"{count} B"

@@ -9,7 +9,6 @@ Exit status: 0 all finished, 1 some failed, 2 bad input, 75 stopped early and re
 from __future__ import annotations
 
 import argparse
-import collections
 import logging
 import shlex
 import time
@@ -21,16 +20,14 @@ from parss.cli.settings_flags import add_settings_flags, flags_given, settings_f
 from parss.errors import FAILED, FINISHED, InputError, ParssError, RunError
 from parss.job import signals
 from parss.job.limits import job_deadline
+from parss.job.status import Status
 from parss.parallel.launcher import under_launcher
 from parss.settings.declarations import Settings, parse_setting
 from parss.settings.flags import as_flags
-from parss.sweeps.members import Member
-from parss.sweeps.record import RECORD_NAME, Sweep, ask_for_sweep
-from parss.sweeps.standing import note_failure
-from parss.sweeps.variations import refuse_overridden_flags
+from parss.sweeps.folder import RECORD_NAME, Sweep, count_states, note_failure, open_sweep
+from parss.sweeps.members import Member, refuse_overridden_flags
 
 if TYPE_CHECKING:
-    from parss.job.status import Status
     from parss.parallel.world import World
 
 log = logging.getLogger(__name__)
@@ -76,7 +73,7 @@ def _sweep(arguments: argparse.Namespace, started: float) -> int:
         sweep.folder,
         jobs=arguments.jobs,
         deadline=job_deadline(given.get("max_walltime"), started)[0],
-        when_claimed=lambda: sweep.save(members),
+        when_locked=lambda: sweep.save(members),
     )
     return _report(members, statuses, sweep.folder)
 
@@ -93,20 +90,22 @@ def _join_ranks(given: dict[str, Any], started: float) -> World:
 
 
 def _plan(arguments: argparse.Namespace, given: dict[str, Any]) -> tuple[Sweep, list[Member]]:
-    """The sweep and its members, with all refused that can be before any of them starts."""
-    alone, resume = arguments.member is not None, given.get("resume")
-    if arguments.jobs is not None and (alone or arguments.jobs < 1):
+    """The sweep and its members. Raises an `InputError` for whatever can be checked in advance."""
+    one_member, resume = arguments.member is not None, given.get("resume")
+    if arguments.jobs is not None and (one_member or arguments.jobs < 1):
         raise InputError("--jobs must be at least 1, and does not go with --member")
-    if not given.get("output") and (resume or alone):
-        raise InputError(f"{'--member' if alone else 'resume'} needs output, the sweep's folder")
+    if not given.get("output") and (resume or one_member):
+        raise InputError(
+            f"{'--member' if one_member else 'resume'} needs output, the sweep's folder"
+        )
     folder = Path(given.get("output") or time.strftime("runs/sweep-%Y%m%d-%H%M%S"))
-    _check_folder(folder, may_exist=resume or alone or arguments.dry_run)
-    sweep = ask_for_sweep(folder, arguments.vary, given)
+    _check_folder(folder, may_exist=resume or one_member or arguments.dry_run)
+    sweep = open_sweep(folder, arguments.vary, given)
     refuse_overridden_flags(sweep.vary, flags_given(arguments))
     members = sweep.members()
-    if alone and not 0 <= arguments.member < len(members):
+    if one_member and not 0 <= arguments.member < len(members):
         raise InputError(f"--member must be from 0 to {len(members) - 1}, not {arguments.member}")
-    if not (resume or alone or arguments.dry_run):
+    if not (resume or one_member or arguments.dry_run):
         for member in filter(lambda member: member.folder.exists(), members):
             raise InputError(f"{member.folder} exists: add --resume, or choose another output")
     return sweep, members
@@ -128,7 +127,7 @@ def _check_folder(folder: Path, *, may_exist: bool) -> None:
 
 
 def _run_one(member: Member, resume: bool, world: World) -> int:
-    """Exactly as `parss run` would."""
+    """Run one member exactly as `parss run` would."""
     parser = argparse.ArgumentParser()
     run_command.add_arguments(parser)
     flags = as_flags({**member.given, "output": member.folder, "resume": resume})
@@ -146,8 +145,7 @@ def _report(members: list[Member], statuses: list[Status], folder: Path) -> int:
     from parss.sweeps.progress import describe
     from parss.sweeps.running import exit_status
 
-    counts = collections.Counter(status.state for status in statuses)
-    log.info(", ".join(f"{count} {state}" for state, count in sorted(counts.items())))
+    log.info(count_states(statuses))
     failed = [
         f"\n  {member.name} {describe(status)}"
         for member, status in zip(members, statuses, strict=True)

@@ -21,14 +21,16 @@ from parss.storage.folder import preview_folder
 from parss.storage.lock_owner import holder_is_alive
 from parss.surfaces.initial import resolve_grid
 from parss.surfaces.start_from import inherit_settings
+from parss.text import in_bytes, in_units
 
 log = logging.getLogger(__name__)
 
 MOST_RANKS = 2**22
+TIME_UNITS = {"years": 31_557_600, "days": 86_400, "h": 3600, "min": 60, "s": 1}
 
 
 def dry_run(given: dict[str, Any], rank_count: int | None = None) -> None:
-    """Log what a job would do: on `rank_count` ranks, on the grid `ranks`, or else on these."""
+    """Log what a job would do on `rank_count` ranks: by default those of `ranks`, or this job's."""
     asked, world = Settings(**given), launched_world()
     planned = math.prod(asked.ranks) if asked.ranks and world.size == 1 else world.size
     size = planned if rank_count is None else rank_count
@@ -39,7 +41,7 @@ def dry_run(given: dict[str, Any], rank_count: int | None = None) -> None:
     warn_of_settings(settings, given, resumed=asked.resume and start > 0, start=start)
     if size == world.size:
         layout = plan_domain(settings, world).layout
-    else:  # This machine's memory says nothing of the job's.
+    else:  # The job will run elsewhere, so this machine's memory is not checked.
         layout = plan_layout(settings, size)[1]
     output = settings.output or "a new folder under runs/"
     lines = [
@@ -64,7 +66,7 @@ def _resolve(given: dict[str, Any], asked: Settings, size: int) -> tuple[Setting
         if checkpoint := last_checkpoint(folder):
             return settings, checkpoint.time
     settings, surface = resolve_grid(settings, World())
-    if surface and not settings.start_from:  # Only reading it all finds a hole.
+    if surface and not settings.start_from:  # Reads the whole file, to find missing points.
         for warning in surface.warnings():
             log.warning(warning)
     return settings, surface.time if surface else 0.0
@@ -81,21 +83,7 @@ def _costs(settings: Settings, layout: Layout, start: float) -> list[str]:
         f"memory   about {in_bytes(cost.bytes_a_rank)} a rank, "
         f"for blocks of up to {max(layout.widths(0))}x{max(layout.widths(1))} cells",
         f"disk     up to {in_bytes(cost.bytes_on_disk)}, with {cost.snapshots:,.0f} snapshots",
-        f"time     a rough estimate: {in_time(cost.seconds)} for {cost.steps:,.0f} steps"
+        f"time     a rough estimate: {in_units(cost.seconds, TIME_UNITS)} for {cost.steps:,.0f} steps"
         + (f" from t = {start:.6g}" if start else "")
         + (f", or {jobs + 0.5:,.0f} jobs of max_walltime" if jobs > 1 else ""),
     ]
-
-
-def in_bytes(count: float) -> str:
-    return _rounded(count, {"PiB": 2**50, "TiB": 2**40, "GiB": 2**30, "MiB": 2**20, "KiB": 2**10})
-
-
-def in_time(seconds: float) -> str:
-    return _rounded(seconds, {"years": 31_557_600, "days": 86_400, "h": 3600, "min": 60, "s": 1})
-
-
-def _rounded(amount: float, units: dict[str, int]) -> str:
-    """To two digits, in the largest unit that it fills."""
-    unit = next((unit for unit, size in units.items() if amount >= size), list(units)[-1])
-    return f"{float(f'{amount / units[unit]:.2g}'):g} {unit}"

@@ -23,7 +23,7 @@ FIXED_ITERATIONS, FITTED_DT, MOST_ITERATIONS = 2.0, 1e-3, 30.0  # a step
 
 @dataclass(frozen=True)
 class Estimate:
-    """Of what remains to be done."""
+    """The cost of the part of a run that remains."""
 
     steps: float
     seconds: float
@@ -63,7 +63,7 @@ def estimate(settings: Settings, layout: Layout, start: float = 0.0) -> Estimate
 
 
 def _count_snapshots(settings: Settings, start: float, end: float) -> float:
-    """Those of the schedule, the first and the last. Regular schedules may be too long to walk."""
+    """The first, the last and the scheduled ones. Regular schedules are counted by a formula."""
     after = parse_schedule(settings.snapshots, settings.dt)
     count, time = 1.0 + (end > start), after(start)
     kind, _, amount = settings.snapshots.partition(":")

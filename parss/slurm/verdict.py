@@ -1,4 +1,4 @@
-"""Whether a job goes back into the queue, judged from its run once the launcher has ended.
+"""Deciding whether to requeue a job, from the state of its run after the launcher has ended.
 
 Job scripts run `python -m parss.slurm.verdict`, and users keep their scripts, so its flags and its
 output stay as they are: one line, of the job's exit status (75 to requeue) and the reason.
@@ -26,7 +26,7 @@ class Verdict(NamedTuple):
 
 @dataclass(frozen=True)
 class Launch:
-    """One turn of a job on its nodes, as its script saw it."""
+    """One execution of a job's script, from its start or its requeue to the launcher's end."""
 
     job: str
     restarts: int
@@ -36,7 +36,7 @@ class Launch:
     warned: bool  # of the time limit
 
     def wrote(self, report: Status) -> bool:
-        """False for what an earlier launch left, even on a cluster that reuses job numbers."""
+        """Whether the report is this launch's. Its time counts, as job numbers may be reused."""
         named = (report.slurm_job, report.slurm_restarts) == (self.job, self.restarts)
         return named and (report.updated or 0) >= self.began
 
@@ -52,11 +52,11 @@ def judge(folder: Path, launch: Launch) -> Verdict:
     if verdict.status != RESUMABLE:
         return verdict
     # Steps that no checkpoint holds are no progress: the next launch would take them again.
-    # The job's own word counts, since a file's name may be a stray's.
+    # The report is preferred to the files' names, since a stray file may look like a checkpoint.
     step = (report.checkpoint_step if report else newest_checkpoint(folder)[0]) or 0
     if report and step > (report.first_step or 0):
         return verdict
-    if _was_here_before(folder, launch, step):
+    if _repeats_without_progress(folder, launch, step):
         reason = f"two launches in a row made no progress from step {step} ({verdict.reason})"
         return Verdict(FAILED, reason)
     if not report:
@@ -65,7 +65,7 @@ def judge(folder: Path, launch: Launch) -> Verdict:
 
 
 def _was_finished_by(launch: Launch, folder: Path) -> bool:
-    """A finished run keeps no report, so the time of its last row says who finished it."""
+    """A finished run has no status file, so compare the series' date with the launch's start."""
     try:
         written = (folder / "series.csv").stat().st_mtime
         return written >= launch.began and read_status(folder).state == "finished"
@@ -79,7 +79,7 @@ def _how_it_ended(report: Status | None, launch: Launch) -> Verdict:
         return Verdict(failure, f"the run failed: {report.reason}")
     if report and report.state == "stopped":
         return Verdict(RESUMABLE, f"at t = {report.time:.6g}, {report.reason}")
-    # The ranks left no last word, so the launcher's is all there is.
+    # The ranks recorded no final state, so only the launcher's status is known.
     if launch.status == RESUMABLE:
         return Verdict(RESUMABLE, "the run stopped, and could not record why")
     if launch.status == FINISHED and not report:
@@ -93,8 +93,8 @@ def _how_it_ended(report: Status | None, launch: Launch) -> Verdict:
     return Verdict(failure, f"the run did not start (launcher's status {launch.status})")
 
 
-def _was_here_before(folder: Path, launch: Launch, step: int) -> bool:
-    """Whether this job has ended at this step before without progress. Notes that it now has."""
+def _repeats_without_progress(folder: Path, launch: Launch, step: int) -> bool:
+    """Whether an earlier launch of this job also ended at this step. Records that this one did."""
     note, text = folder / NOTE_NAME, f"job {launch.job} got no further than step {step}\n".encode()
     try:
         if (folder / "config.toml").exists():
@@ -103,7 +103,7 @@ def _was_here_before(folder: Path, launch: Launch, step: int) -> bool:
             return repeated
     except OSError:
         pass
-    # With nowhere to keep count, only a first launch is known to be the first.
+    # The record cannot be written, so assume a repeat unless this is the job's first launch.
     return launch.restarts > 0
 
 

@@ -1,5 +1,3 @@
-"""Many runs that differ in a few settings: planning them, running them, and how they stand."""
+"""Many runs that differ in a few settings: planning them, running them, and their status."""
 
-from parss.sweeps.members import Member, plan
-
-__all__ = ["Member", "plan"]
+from parss.sweeps.members import Member  # noqa: F401 FORWARD

@@ -1,4 +1,4 @@
-"""The runs of a sweep, and the names of their folders. Needs no MPI, and writes nothing."""
+"""From `--vary NAME=VALUES` to the members of a sweep, and the names of their folders."""
 
 import hashlib
 import itertools
@@ -10,18 +10,22 @@ from pathlib import Path
 from typing import Any
 
 from parss.errors import InputError
-from parss.settings.declarations import DECLARATIONS, Settings
+from parss.settings.declarations import DECLARATIONS, Settings, default_of, parse_setting
 from parss.settings.derived import overlay
-from parss.settings.flags import as_text
+from parss.settings.flags import as_text, flag_of
 from parss.stepping.stability import refuse_unsuited_method
-from parss.sweeps.variations import MOST_MEMBERS, parse_variations
+from parss.text import nearest
 
+MOST_MEMBERS = 10_000
 LONGEST_VALUE, LONGEST_NAME = 24, 120  # characters in a folder's name
+_JOB_SETTINGS = ("output", "resume", "ranks", "max_walltime", "stall_timeout", "checkpoint_every")
+_TAKE_RANGES = ("seed", "n", "max_order", "max_iterations", "series_every")
+_SWITCHES = {"true": True, "on": True, "false": False, "off": False}
 
 
 @dataclass(frozen=True)
 class Member:
-    """One ordinary run."""
+    """One run of a sweep."""
 
     folder: Path
     given: Mapping[str, Any]  # what `parss run` would be given, but for `output` and `resume`
@@ -35,7 +39,7 @@ class Member:
         return Settings(**self.given, output=self.folder)
 
 
-def plan(vary: Iterable[str], given: Mapping[str, Any], folder: str | Path) -> list[Member]:
+def plan_members(vary: Iterable[str], given: Mapping[str, Any], folder: str | Path) -> list[Member]:
     """Every combination of the `--vary` texts, checked. The last setting changes fastest."""
     variations = parse_variations(vary)
     if not variations:
@@ -53,6 +57,27 @@ def plan(vary: Iterable[str], given: Mapping[str, Any], folder: str | Path) -> l
             raise InputError(f"{member.name}: {error}") from None
         members.append(member)
     return members
+
+
+def parse_variations(texts: Iterable[str]) -> dict[str, list[Any]]:
+    """Each varied setting's values, with the settings in the order of their flags."""
+    variations: dict[str, list[Any]] = {}
+    for text in texts:
+        name, values = _variation(text)
+        if name in variations:
+            raise InputError(f"{name} is varied twice: list all its values in one --vary")
+        variations[name] = values
+    return variations
+
+
+def refuse_overridden_flags(texts: Iterable[str], flags: Mapping[str, Any]) -> None:
+    """Refuse a flag that no member would get, such as `--energy-density` with `model` varied."""
+    for name, values in parse_variations(texts).items():
+        if name in flags:
+            raise InputError(f"{name} is both varied and set: leave out {flag_of(name)}")
+        kept = {flag for value in values for flag in overlay(flags, {name: value})}
+        if lost := [flag for flag in flags if flag not in kept]:
+            raise InputError(f"{name} is varied, which overrides {flag_of(lost[0])}: leave one out")
 
 
 def folder_name(varied: Mapping[str, Any]) -> str:
@@ -75,3 +100,56 @@ def _label(name: str, value: Any) -> str:
 def _shortened(readable: str, exact: str, length: int) -> str:
     digest = hashlib.sha256(exact.encode()).hexdigest()[:10]
     return f"{readable[: length - len(digest) - 1].strip('-.')}-{digest}".lstrip("-")
+
+
+def _variation(text: str) -> tuple[str, list[Any]]:
+    typed, equals, listed = text.partition("=")
+    name = typed.strip().lstrip("-").replace("-", "_")
+    if not equals:
+        raise InputError(f"--vary takes NAME=VALUES, such as seed=1-8, not {text[:200]!r}")
+    if name not in DECLARATIONS:
+        raise InputError(
+            f"cannot vary unknown setting {typed}{nearest(name.lower(), DECLARATIONS)}"
+        )
+    if name in _JOB_SETTINGS:
+        raise InputError(f"cannot vary {name}: it is the same for the whole sweep")
+    values: dict[str, Any] = {}
+    for word in _split(listed):
+        for value in _values(name, word):
+            spelled = as_text(name, value)
+            if spelled in values:
+                raise InputError(f"--vary lists {name} = {spelled} twice")
+            values[spelled] = parse_setting(name, value)
+        _check_count(name, len(values))
+    return name, list(values.values())
+
+
+def _split(listed: str) -> list[str]:
+    """Split at the commas outside brackets, since formulas and lists of times have their own."""
+    words, depth, start = [], 0, 0
+    for mark in re.finditer(r"[][(),]", listed):
+        if mark[0] != ",":
+            depth += 1 if mark[0] in "([" else -1
+        elif depth == 0:
+            words.append(listed[start : mark.start()])
+            start = mark.end()
+    return [word.strip() for word in (*words, listed[start:])]
+
+
+def _values(name: str, word: str) -> Iterable[Any]:
+    if not word:
+        raise InputError(f"--vary {name}= has an empty value")
+    if name in _TAKE_RANGES and (span := re.fullmatch(r"(\d{1,30}) ?[-–] ?(\d{1,30})", word)):
+        first, last = map(int, span.groups())
+        if last < first:
+            raise InputError(f"--vary {name}={word} runs backwards: write {last}-{first}")
+        _check_count(name, last - first + 1)
+        return range(first, last + 1)
+    if isinstance(default_of(name), bool):
+        return [_SWITCHES.get(word.lower(), word)]
+    return [word[1:-1] if word[0] + word[-1] == "[]" else word]
+
+
+def _check_count(name: str, count: int) -> None:
+    if count > MOST_MEMBERS:
+        raise InputError(f"{name} has {count} values, and a sweep at most {MOST_MEMBERS} members")

@@ -9,16 +9,16 @@ from typing import TextIO
 from parss.job.status import Status
 from parss.parallel.launcher import launcher_size
 from parss.progress import Bar, clock
-from parss.sweeps.queue import Queue
-from parss.sweeps.standing import log_path, member_status
+from parss.sweeps.folder import log_path, member_status
+from parss.sweeps.workers import Queue
 
 WARNING = "parss: warning: "
-LOOK_SECONDS = 0.5
+POLL_SECONDS = 0.5
 FIRST_LINE, LONGEST_GAP = 10.0, 300.0  # seconds; between them, the gaps grow with the sweep
 
 
-class Progress:
-    """A line for each member that ends and each new warning, and a bar or timed lines between.
+class SweepProgress:
+    """Prints a line for each member that ends and each new warning, and the progress between.
 
     It has a thread of its own, since under MPI the first rank is busy with members too.
     """
@@ -33,36 +33,36 @@ class Progress:
         self._due = FIRST_LINE
         self._bar = Bar(leave=False) if sys.stdout.isatty() and not launcher_size() else None
         self._closing = threading.Event()
-        self._thread = threading.Thread(target=self._watch, daemon=True)
+        self._thread = threading.Thread(target=self._poll, daemon=True)
         self._thread.start()
 
     def close(self) -> None:
         self._closing.set()
         self._thread.join()
-        self._look()
+        self._report_ended()
         if self._bar is not None:
             self._bar.close()
 
-    def _watch(self) -> None:
-        while not self._closing.wait(LOOK_SECONDS):
-            self._look()
-            self._show_share()
+    def _poll(self) -> None:
+        while not self._closing.wait(POLL_SECONDS):
+            self._report_ended()
+            self._report_progress()
 
-    def _look(self) -> None:
+    def _report_ended(self) -> None:
         queue = self._queue
         while self._taken < len(queue.members) and queue.is_taken(self._taken):
             self._running.append(self._taken)
             self._taken += 1
         for index in list(self._running):
             ended = queue.has_ended(index)
-            self._pass_on_warnings(index)
+            self._repeat_warnings(index)
             if ended:
                 self._running.remove(index)
                 self._ended += 1
                 outcome = f"{queue.members[index].name} {describe(self._status(index))}"
-                self._say(f"[{self._clock()}] {self._ended}/{len(queue.members)}  {outcome}")
+                self._print_timed(f"{self._ended}/{len(queue.members)}  {outcome}")
 
-    def _show_share(self) -> None:
+    def _report_progress(self) -> None:
         elapsed = time.monotonic() - self._began
         if self._bar is None and elapsed < self._due:
             return
@@ -73,13 +73,13 @@ class Progress:
         if times := sorted(one.time for one in statuses if one.state == "running"):
             text += "; t = " + " to ".join(dict.fromkeys(f"{times[end]:.4g}" for end in (0, -1)))
         if self._bar is None:
-            self._say(f"[{self._clock()}] {text}")
+            self._print_timed(text)
             self._due = elapsed + min(max(FIRST_LINE, elapsed / 4), LONGEST_GAP)
         else:
             self._bar.draw((self._ended + sum(shares)) / len(self._queue.members), text)
 
-    def _pass_on_warnings(self, index: int) -> None:
-        """Each once: the members mostly share them."""
+    def _repeat_warnings(self, index: int) -> None:
+        """Print the new warnings in a member's log, except those that another member gave."""
         with contextlib.suppress(OSError), self._logs[index].open("rb") as log:
             log.seek(self._read_up_to[index])
             whole_lines = b"".join(log.read().rpartition(b"\n")[:2])
@@ -88,15 +88,15 @@ class Progress:
                 if line.startswith(WARNING) and line not in self._warnings:
                     self._warnings.add(line)
                     name = self._queue.members[index].name
-                    self._say(f"{WARNING}{name}: {line.removeprefix(WARNING)}", sys.stderr)
+                    self._print(f"{WARNING}{name}: {line.removeprefix(WARNING)}", sys.stderr)
 
     def _status(self, index: int) -> Status:
         return member_status(self._queue.members[index].folder, self._queue.home)
 
-    def _clock(self) -> str:
-        return clock(time.monotonic() - self._began)
+    def _print_timed(self, text: str) -> None:
+        self._print(f"[{clock(time.monotonic() - self._began)}] {text}")
 
-    def _say(self, line: str, stream: TextIO | None = None) -> None:
+    def _print(self, line: str, stream: TextIO | None = None) -> None:
         if self._bar is not None:
             self._bar.clear()
         with contextlib.suppress(OSError):

@@ -40,12 +40,12 @@ PREDICTION = """
 import json, sys
 from parss import Settings
 from parss.grid import split_grid
-from parss.studies.scaling.model import Network, Timer, predict
+from parss.studies.scaling.model import BlockTimer, Network, predict
 side, h, steps, warm_up, *network = json.loads(sys.argv[1])
 film = Settings(n=(2 * side, side), length=(2 * side * h, side * h), preconditioner="polynomial")
-timer, layout = Timer(film, steps=steps, warm_up=warm_up), split_grid(film.n, 2, (2, 1))
+timer, layout = BlockTimer(film, steps=steps, warm_up=warm_up), split_grid(film.n, 2, (2, 1))
 cost = timer.block_cost((side, side))
-print(predict(film, layout, timer.sample(), cost, Network(*network)).seconds)
+print(predict(film, layout, timer.sample(), cost, Network(*network)).seconds_per_step)
 """
 
 

@@ -13,9 +13,8 @@ from parss.cli import Parser, main
 from parss.cli.settings_flags import add_settings_flags, settings_from_flags
 from parss.settings.declarations import Settings
 from parss.slurm.ready import READY_JOBS
-from parss.slurm.request import Job
-from parss.slurm.script import job_script
-from parss.sweeps import plan
+from parss.slurm.script import Job, job_script
+from parss.sweeps.members import plan_members
 
 READY = Path(__file__).parents[2] / "slurm"
 PRODUCTION = (READY / "production.sh").read_text()
@@ -192,7 +191,7 @@ def test_sweep_is_an_array_whose_tasks_each_judge_their_own_folder(tmp_path, cap
     words = ["sweep", *flags, "--n=16x16", "--output=all", "--member=3", "--resume"]
     assert call[call.index("sweep") :] == words
     assert requeue == ["scontrol", "requeue", "5_3"]
-    assert f"--output={plan(vary, {}, 'all')[3].folder}\n" in capfd.readouterr().out
+    assert f"--output={plan_members(vary, {}, 'all')[3].folder}\n" in capfd.readouterr().out
 
     (tmp_path / "calls").unlink()
     assert run_script(script, tmp_path, "--vary=dt=1,2", **task) == (2, [])

@@ -13,10 +13,9 @@ from parss.cli import main
 from parss.film import plan_layout
 from parss.grid import split_grid
 from parss.studies.bench.result import Benchmark
-from parss.studies.bench.timing import grown
+from parss.studies.bench.timing import tiled
 from parss.studies.scaling.ladder import doubling_counts
-from parss.studies.scaling.model import BlockCost, Network, Timer, predict
-from parss.studies.scaling.traffic import count_traffic
+from parss.studies.scaling.model import BlockCost, BlockTimer, Network, count_traffic, predict
 
 BENCH_EACH = """
 import json, sys
@@ -85,7 +84,7 @@ def test_counted_traffic_is_that_of_real_runs(launch, ranks, grids):
 def test_ladders_and_weak_grids_fit_any_count(ranks):
     counts = doubling_counts(ranks)
     assert (counts[0], counts[-1]) == (1, ranks)
-    whole = grown(Settings(n="6x10", length="3x5"), ranks)
+    whole = tiled(Settings(n="6x10", length="3x5"), ranks)
     layout = split_grid(whole.n, ranks, whole.ranks)
     assert (set(layout.widths(0)), set(layout.widths(1))) == ({6}, {10})
     assert math.prod(whole.length) == 15 * ranks
@@ -97,8 +96,10 @@ def test_model_charges_latency_for_neighbours_or_for_everyone():
         settings = Settings(n=512, preconditioner=name)
         layout = split_grid(settings.n, 64, (8, 8), fft=name == "fft")
         free, slow = (predict(settings, layout, sample, cost, Network(t, math.inf)) for t in (0, 1))
-        assert (free.seconds, free.efficiency) == pytest.approx((1, 1))
-        assert slow.seconds - free.seconds == pytest.approx(messages + (3 + 2.25) * 6)
+        assert (free.seconds_per_step, free.efficiency) == pytest.approx((1, 1))
+        assert slow.seconds_per_step - free.seconds_per_step == pytest.approx(
+            messages + (3 + 2.25) * 6
+        )
 
 
 def test_model_finds_the_fixed_cost_of_a_step_on_blocks_of_each_size(monkeypatch):
@@ -108,7 +109,7 @@ def test_model_finds_the_fixed_cost_of_a_step_on_blocks_of_each_size(monkeypatch
         return timing(1, seconds, n=film.n, steps=steps, iterations=iterations)
 
     monkeypatch.setattr("parss.studies.scaling.model.bench", bench)
-    timer = Timer(Settings(), steps=10, warm_up=0)
+    timer = BlockTimer(Settings(), steps=10, warm_up=0)
     assert timer.block_cost((8, 4)) == pytest.approx((1064, 532))
     assert timer.block_cost((2048, 2048)) == pytest.approx((2 * 2048**2, 2048**2), rel=1e-3)
 

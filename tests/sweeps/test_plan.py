@@ -11,19 +11,17 @@ from small_runs import files
 
 from parss import InputError, Settings
 from parss.cli import main
-from parss.sweeps import plan
-from parss.sweeps.groups import count_groups
-from parss.sweeps.members import folder_name
-from parss.sweeps.queue import Queue
-from parss.sweeps.record import ask_for_sweep
+from parss.sweeps.folder import open_sweep
+from parss.sweeps.members import folder_name, plan_members
+from parss.sweeps.workers import Queue, count_workers
 
 
 def names(*vary):
-    return [member.name for member in plan(vary, {}, "a")]
+    return [member.name for member in plan_members(vary, {}, "a")]
 
 
 def test_every_combination_with_the_last_changing_fastest():
-    members = plan(["seed=1-2,7", "t-end=5,1e1"], {"n": 32, "seed": 0}, "a")
+    members = plan_members(["seed=1-2,7", "t-end=5,1e1"], {"n": 32, "seed": 0}, "a")
     assert [member.settings for member in members] == [
         Settings(n=32, seed=seed, t_end=t_end, output=f"a/t_end={t_end}_seed={seed}")
         for seed in (1, 2, 7)
@@ -48,7 +46,7 @@ def test_names_depend_on_the_values_alone():
 )
 def test_values_are_read_as_their_flags_read_them(vary, values):
     name = vary.partition("=")[0]
-    assert [getattr(member.settings, name) for member in plan([vary], {}, "a")] == values
+    assert [getattr(member.settings, name) for member in plan_members([vary], {}, "a")] == values
 
 
 texts = st.text(st.characters(codec="utf-8", exclude_characters="\0"), min_size=1, max_size=300)
@@ -100,25 +98,25 @@ def test_a_dry_run_numbers_the_members(tmp_path, capsys):
 
 
 def test_a_recorded_sweep_may_grow_but_not_change(tmp_path):
-    first = ask_for_sweep(tmp_path, ["seed=1-2"], {"n": "8x4", "adaptive": True, "source": "-t"})
+    first = open_sweep(tmp_path, ["seed=1-2"], {"n": "8x4", "adaptive": True, "source": "-t"})
     first.save(first.members())
-    again = ask_for_sweep(tmp_path, [], {}).members()
+    again = open_sweep(tmp_path, [], {}).members()
     assert [member.settings for member in again] == [one.settings for one in first.members()]
-    grown = ask_for_sweep(tmp_path, ["seed=1-3"], {"t_end": 7, "epsilon": "0.03"}).members()
+    grown = open_sweep(tmp_path, ["seed=1-3"], {"t_end": 7, "epsilon": "0.03"}).members()
     assert grown[2].settings == again[0].settings.replace(seed=3, t_end=7, output=grown[2].folder)
     with pytest.raises(InputError, match=r"another epsilon: the sweep has 0\.03, not 0\.05"):
-        ask_for_sweep(tmp_path, ["seed=3"], {"epsilon": 0.05})
+        open_sweep(tmp_path, ["seed=3"], {"epsilon": 0.05})
     with pytest.raises(InputError, match="another source: the sweep has -t, not none"):
-        ask_for_sweep(tmp_path, ["seed=3"], {"source": "none"})
+        open_sweep(tmp_path, ["seed=3"], {"source": "none"})
     with pytest.raises(InputError, match="varies seed"):
-        ask_for_sweep(tmp_path, ["dt=1"], {})
+        open_sweep(tmp_path, ["dt=1"], {})
     (tmp_path / "sweep.toml").write_text("n = 64")
     with pytest.raises(InputError, match="not written by a sweep"):
-        ask_for_sweep(tmp_path, [], {})
+        open_sweep(tmp_path, [], {})
 
 
 def test_resuming_takes_the_same_flags_again_and_none_for_what_is_varied(tmp_path, capsys):
-    first = ask_for_sweep(tmp_path, ["seed=1-2"], {"n": "auto", "source": "none"})
+    first = open_sweep(tmp_path, ["seed=1-2"], {"n": "auto", "source": "none"})
     first.save(first.members())
     flags = ["sweep", "--resume", "--dry-run", f"--output={tmp_path}"]
     assert main([*flags, "--n=auto", "--source=none"]) == 0
@@ -128,8 +126,8 @@ def test_resuming_takes_the_same_flags_again_and_none_for_what_is_varied(tmp_pat
 
 def test_ranks_are_shared_out_as_asked():
     def groups(size, jobs=None, **chosen):
-        queue = Queue(plan(["seed=1-8"], chosen, "a"), "a", math.inf)
-        return count_groups(queue, SimpleNamespace(size=size), jobs)
+        queue = Queue(plan_members(["seed=1-8"], chosen, "a"), "a", math.inf)
+        return count_workers(queue, SimpleNamespace(size=size), jobs)
 
     assert [groups(4), groups(64), groups(64, 3), groups(64, ranks="4x4")] == [4, 8, 3, 4]
     assert groups(64, ranks="2x2") == 16

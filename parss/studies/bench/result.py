@@ -65,12 +65,12 @@ class Benchmark:
 
     @property
     def ns_per_cell_iteration(self) -> float | None:
-        """None for a flat film, which needs no iteration."""
+        """None if there were no iterations, as on a flat film."""
         return 1e9 * self.seconds / (self.cells * self.iterations) if self.iterations else None
 
     @property
     def peak_bytes_per_cell(self) -> float:
-        """Less the interpreters."""
+        """Without the memory of Python and its libraries."""
         return (self.peak_bytes - self.interpreter_bytes) / self.cells
 
     def to_json(self) -> str:
@@ -82,8 +82,8 @@ class Benchmark:
         each = self.ns_per_cell_iteration
         sends = self.ranks * self.steps
         lines = [
-            f"film        {by(self.n)} cells on {by(self.length)}",
-            f"ranks       {self.ranks} ({by(self.process_grid)}) on {self.nodes} x "
+            f"film        {format_pair(self.n)} cells on {format_pair(self.length)}",
+            f"ranks       {self.ranks} ({format_pair(self.process_grid)}) on {self.nodes} x "
             f"{self.processor}{sharing}",
             f"solver      {self.settings['solver']}, preconditioner {self.preconditioner}",
             f"steps       {self.steps}, from t = {self.times[0]:.6g} to {self.times[1]:.6g}, "
@@ -110,7 +110,7 @@ class Benchmark:
         return "\n".join(lines)
 
 
-def by(pair: tuple[float, float]) -> str:
+def format_pair(pair: tuple[float, float]) -> str:
     return f"{pair[0]:g}x{pair[1]:g}"
 
 

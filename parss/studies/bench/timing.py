@@ -4,6 +4,9 @@ import contextlib
 import copy
 import math
 import os
+import platform
+import resource
+import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
@@ -16,6 +19,7 @@ import psutil
 from parss.errors import InputError
 from parss.film import Film
 from parss.grid import Grid, split_grid
+from parss.parallel.cores import allowed_processors, usable_cores
 from parss.parallel.field import Domain
 from parss.parallel.world import World, launched_world
 from parss.settings.declarations import BUILT_IN_SURFACES, Settings
@@ -24,7 +28,6 @@ from parss.stepping.fixed import fixed_step
 from parss.stepping.integrator import Integrator
 from parss.storage.reader import Snapshot
 from parss.storage.snapshots import write_snapshot
-from parss.studies.bench.machine import is_oversubscribed, peak_resident_bytes, processor_name
 from parss.studies.bench.result import PHASES, Benchmark
 from parss.surfaces.initial import resolve_grid
 from parss.version import __version__
@@ -32,8 +35,8 @@ from parss.version import __version__
 Value = TypeVar("Value")
 
 
-def grown(settings: Settings, ranks: int) -> Settings:
-    """Weak scaling: one block of `n` cells on `length` a rank, tiled as squarely as can be."""
+def tiled(settings: Settings, ranks: int) -> Settings:
+    """The settings for weak scaling: a block of `n` cells on each rank, in a near-square array."""
     if settings.initial not in BUILT_IN_SURFACES and not settings.initial_formula:
         raise InputError(f"weak scaling cannot grow a surface from a file: {settings.initial}")
     along_y = max(y for y in range(1, math.isqrt(ranks) + 1) if ranks % y == 0)
@@ -48,11 +51,11 @@ def grown(settings: Settings, ranks: int) -> Settings:
 def bench(settings: Settings, *, steps: int, warm_up: int, weak: bool = False) -> Benchmark:
     """Take `warm_up` steps, time `steps` more, then time one snapshot."""
     world, process = launched_world(), psutil.Process()
-    settings = grown(settings, world.size) if weak else settings
+    settings = tiled(settings, world.size) if weak else settings
     with _scratch_folder(world, settings.output) as folder:
         settings, surface = resolve_grid(settings, world)
         _load_kernels(settings)
-        loading, interpreter = _age(process), process.memory_info().rss
+        loading, interpreter = _process_age(process), process.memory_info().rss
         film, set_up = _timed(world, lambda: Film.start_on(settings, surface, world))
         with contextlib.closing(film):
             _, warming = _timed(world, lambda: _take_steps(film, warm_up))
@@ -63,10 +66,10 @@ def bench(settings: Settings, *, steps: int, warm_up: int, weak: bool = False) -
             _, output = _timed(world, lambda: write_present_state(film, folder / "phi.h5"))
     return Benchmark(
         parss_version=__version__,
-        processor=processor_name(),
+        processor=_proc_entry("/proc/cpuinfo", "model name") or platform.machine(),
         ranks=world.size,
         nodes=sum(world.gather(world.node.rank == 0)),
-        oversubscribed=is_oversubscribed(world),
+        oversubscribed=_is_oversubscribed(world),
         process_grid=film.domain.layout.process_grid,
         n=film.settings.n,
         length=film.settings.length,
@@ -87,13 +90,13 @@ def bench(settings: Settings, *, steps: int, warm_up: int, weak: bool = False) -
         messages=sum(meter.messages for meter in meters),
         bytes_sent=sum(meter.bytes_sent for meter in meters),
         reductions=meters[0].reductions,
-        peak_bytes=sum(world.gather(peak_resident_bytes())),
+        peak_bytes=sum(world.gather(_peak_resident_bytes())),
         interpreter_bytes=sum(world.gather(interpreter)),
     )
 
 
 def _load_kernels(settings: Settings) -> None:
-    """By preparing a tiny film of the same spacing, so that code is counted apart from data."""
+    """Prepare a tiny film of the same spacing, so that the kernels' memory is not the film's."""
     shape, (h_x, h_y) = (32, 32), Grid(settings.n, settings.length).spacing
     domain = Domain(World(), Grid(shape, (shape[0] * h_x, shape[1] * h_y)), split_grid(shape, 1))
     integrator = Integrator(domain, settings.replace(preconditioner="multigrid"))
@@ -102,8 +105,8 @@ def _load_kernels(settings: Settings) -> None:
         AdaptiveSteps(integrator, settings)
 
 
-def _age(process: psutil.Process) -> float:
-    """Counted from the boot, whose date the system knows only to a whole second."""
+def _process_age(process: psutil.Process) -> float:
+    """Seconds since the process began. Counted from the boot, whose date is only known to 1 s."""
     since_boot = time.clock_gettime(getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC))
     return float(since_boot - (process.create_time() - psutil.boot_time()))
 
@@ -119,7 +122,7 @@ def _timed(world: World, work: Callable[[], Value]) -> tuple[Value, float]:
 
 
 def _take_steps(film: Film, steps: int) -> int:
-    """The iterations that they took."""
+    """Take the steps, and return their iterations."""
     progress = film.integrator.progress
     before = progress.total_iterations
     for _ in range(steps):
@@ -134,9 +137,8 @@ def write_present_state(film: Film, path: Path) -> Snapshot:
 
 @contextlib.contextmanager
 def _scratch_folder(world: World, output: str | None) -> Iterator[Path]:
-    """By default where runs go: the system's temporary folder may be memory, or one node's own."""
+    """A temporary folder in `output`. The system's own may be in memory, or local to one node."""
     parent = Path(output or ("." if os.access(".", os.W_OK) else tempfile.gettempdir()))
-
     with contextlib.ExitStack() as cleanup:
 
         def make() -> str:
@@ -154,3 +156,26 @@ def _scratch_folder(world: World, output: str | None) -> Iterator[Path]:
             if not path.is_dir():
                 raise InputError(f"rank {world.rank} cannot see {parent}: choose a shared output")
         yield path
+
+
+def _peak_resident_bytes() -> int:
+    # On Linux getrusage also counts the process that this one was forked from.
+    if peak := _proc_entry("/proc/self/status", "VmHWM"):
+        return 1024 * int(peak.split()[0])
+    unit = 1 if sys.platform == "darwin" else 1024
+    return unit * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+
+
+def _is_oversubscribed(world: World) -> bool:
+    """Whether any node has more ranks than they have cores between them."""
+    processors = set().union(*world.node.gather(allowed_processors()))
+    return any(world.gather(world.node.size > usable_cores(processors)))
+
+
+def _proc_entry(file: str, key: str) -> str:
+    with contextlib.suppress(OSError):
+        for line in Path(file).read_text(errors="replace").splitlines():
+            name, _, value = line.partition(":")
+            if name.strip() == key:
+                return value.strip()
+    return ""

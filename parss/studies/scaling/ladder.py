@@ -1,4 +1,4 @@
-"""Ladders of rank counts: running one here, collecting one, and its speed-up and efficiency."""
+"""A ladder is one timing on several rank counts, its rungs. This runs one, or reads one back."""
 
 import logging
 import subprocess
@@ -6,7 +6,6 @@ import sys
 import tempfile
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -17,15 +16,6 @@ from parss.studies.bench.result import Benchmark, read_benchmark
 log = logging.getLogger(__name__)
 
 _FREE_TO_DIFFER = ("n", "length", "ranks", "output")
-
-
-@dataclass(frozen=True)
-class Rung:
-    """A timing, against that of the fewest ranks."""
-
-    timing: Benchmark
-    speed_up: float  # in cell-steps a second
-    efficiency: float
 
 
 def doubling_counts(cores: int) -> list[int]:
@@ -65,12 +55,12 @@ def run_ladder(
     return folder, failed
 
 
-def collect(places: Sequence[Path], *, weak: bool) -> list[Rung]:
-    """The ladder in these files and folders. Of repeated rank counts the fastest is kept."""
+def collect(places: Sequence[Path], *, weak: bool) -> list[Benchmark]:
+    """The timings in these files and folders, by rank count. Of repeats, the fastest is kept."""
     timings = {path: read_benchmark(path) for place in places for path in _files(place)}
     first, *others = timings
     for other in others:
-        expected, found = (_problem(timings[path], weak) for path in (first, other))
+        expected, found = (_shared_by_rungs(timings[path], weak) for path in (first, other))
         for name in [*expected, *found]:
             if expected.get(name) != found.get(name):
                 raise InputError(
@@ -79,12 +69,7 @@ def collect(places: Sequence[Path], *, weak: bool) -> list[Rung]:
                 )
     slowest_first = sorted(timings.values(), key=lambda timing: -timing.seconds)
     fastest = {timing.ranks: timing for timing in slowest_first}
-    base = fastest[min(fastest)]
-    rungs = []
-    for ranks, timing in sorted(fastest.items()):
-        speed_up = base.ns_per_cell_step / timing.ns_per_cell_step
-        rungs.append(Rung(timing, speed_up, speed_up * base.ranks / ranks))
-    return rungs
+    return [fastest[ranks] for ranks in sorted(fastest)]
 
 
 def _files(place: Path) -> list[Path]:
@@ -96,8 +81,8 @@ def _files(place: Path) -> list[Path]:
     return files
 
 
-def _problem(timing: Benchmark, weak: bool) -> dict[str, Any]:
-    """What all rungs must share."""
+def _shared_by_rungs(timing: Benchmark, weak: bool) -> dict[str, Any]:
+    """The grid, the settings and the step counts, which must be the same on all rungs."""
     parts, whose = (timing.process_grid, " a rank") if weak else ((1, 1), "")
     sizes = {
         name + whose: "x".join(

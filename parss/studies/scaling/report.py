@@ -12,8 +12,7 @@ from matplotlib.ticker import NullLocator, PercentFormatter
 
 from parss.analysis.tables import Table
 from parss.figures.style import complete_file, figure_style, new_figure, save_figure
-from parss.studies.bench.result import by
-from parss.studies.scaling.ladder import Rung
+from parss.studies.bench.result import Benchmark, format_pair
 
 if TYPE_CHECKING:  # Collecting results must not need the solver.
     from parss.studies.scaling.model import Network, Projection
@@ -31,29 +30,16 @@ _FORMATS = {
 }
 
 
-def report_ladder(kind: str, rungs: Sequence[Rung], folder: Path) -> str:
+def report_ladder(kind: str, timings: Sequence[Benchmark], folder: Path) -> str:
     """Write the table and the figure, and return the text to show."""
-    rows = [
-        {
-            "ranks": timing.ranks,
-            "nodes": timing.nodes,
-            "n": by(timing.n),
-            "seconds_per_step": timing.seconds / timing.steps,
-            "iterations_per_step": timing.iterations_per_step,
-            "speed_up": rung.speed_up,
-            "efficiency": rung.efficiency,
-            "communication": sum(timing.phase_seconds.get(p, 0) for p in ("halos", "reductions"))
-            / timing.seconds,
-            "oversubscribed": "yes" if timing.oversubscribed else "no",
-        }
-        for rung in rungs
-        for timing in [rung.timing]
-    ]
-    base = rungs[0].timing
+    base = timings[0]
+    rows = [_ladder_row(timing, base) for timing in timings]
     block = (base.n[0] / base.process_grid[0], base.n[1] / base.process_grid[1])
-    size = f"{by(block)} cells a rank" if kind == "weak" else f"{by(base.n)} cells"
+    size = (
+        f"{format_pair(block)} cells a rank" if kind == "weak" else f"{format_pair(base.n)} cells"
+    )
     title = f"Measured {kind} scaling: {size}, preconditioner {base.preconditioner}"
-    written = _write(folder, kind, rows, _ladder_figure(title, rungs))
+    written = _write(folder, kind, rows, _ladder_figure(title, rows))
     return f"{title}\n\n{_table(rows)}\n\n{written}"
 
 
@@ -66,31 +52,39 @@ def report_model(
 ) -> str:
     """Write the table and the figure, and return the text to show."""
     rows = [
-        {
-            "modelled": projection.preconditioner,
-            "ranks": prediction.ranks,
-            "n": by(prediction.n),
-            "messages": prediction.messages,
-            "bytes": prediction.bytes,
-            "seconds_per_step": prediction.seconds,
-            "efficiency": prediction.efficiency,
-        }
+        {"modelled": projection.preconditioner, **vars(prediction)}
         for projection in projections
         for prediction in projection.predictions
     ]
     title = (
-        f"A model, not a measurement: {kind} scaling of {by(size)} cells"
+        f"A model, not a measurement: {kind} scaling of {format_pair(size)} cells"
         f"{' a rank' if kind == 'weak' else ''}\nassumed latency {1e6 * network.latency:g} µs, "
         f"bandwidth {network.bandwidth / 1e9:g} GB/s a rank"
     )
     notes = [
         f"{one.preconditioner}: {one.sample.ns_per_cell_step:.1f} ns per cell and step and "
         f"{one.sample.iterations_per_step:.2f} iterations a step, measured on one rank at "
-        + "; ".join(filter(None, (by(one.sample.n), one.advice, one.limit)))
+        + "; ".join(filter(None, (format_pair(one.sample.n), one.advice, one.limit)))
         for one in projections
     ]
     written = _write(folder, f"{kind}-model", rows, _model_figure(title, projections))
     return "\n\n".join([title, str(_table(rows)), "\n".join(notes), written])
+
+
+def _ladder_row(timing: Benchmark, base: Benchmark) -> Row:
+    speed_up = base.ns_per_cell_step / timing.ns_per_cell_step
+    waiting = sum(timing.phase_seconds.get(phase, 0) for phase in ("halos", "reductions"))
+    return {
+        "ranks": timing.ranks,
+        "nodes": timing.nodes,
+        "n": format_pair(timing.n),
+        "seconds_per_step": timing.seconds / timing.steps,
+        "iterations_per_step": timing.iterations_per_step,
+        "speed_up": speed_up,
+        "efficiency": speed_up * base.ranks / timing.ranks,
+        "communication": waiting / timing.seconds,
+        "oversubscribed": "yes" if timing.oversubscribed else "no",
+    }
 
 
 def _table(rows: list[Row]) -> Table:
@@ -110,21 +104,19 @@ def _write(folder: Path, stem: str, rows: list[Row], figure: Figure) -> str:
 
 
 @figure_style()
-def _ladder_figure(title: str, rungs: Sequence[Rung]) -> Figure:
+def _ladder_figure(title: str, rows: Sequence[Row]) -> Figure:
     figure, (left, right) = new_figure(1, 2)
-    ranks = [rung.timing.ranks for rung in rungs]
-    fair = [rung for rung in rungs if not rung.timing.oversubscribed]
-    shared = [rung for rung in rungs if rung.timing.oversubscribed]
+    ranks = [row["ranks"] for row in rows]
     left.plot(ranks, [count / ranks[0] for count in ranks], ":", color="grey", label="ideal")
-    for axes, name in ((left, "speed_up"), (right, "efficiency")):
-        for group, style, label in ((fair, "C0o-", "measured"), (shared, "C1x", "oversubscribed")):
-            if group:
-                counts = [rung.timing.ranks for rung in group]
-                axes.plot(counts, [getattr(rung, name) for rung in group], style, label=label)
+    for answer, style, label in (("no", "C0o-", "measured"), ("yes", "C1x", "oversubscribed")):
+        if group := [row for row in rows if row["oversubscribed"] == answer]:
+            counts = [row["ranks"] for row in group]
+            left.plot(counts, [row["speed_up"] for row in group], style, label=label)
+            right.plot(counts, [row["efficiency"] for row in group], style)
     left.set_yscale("log", base=2)
     left.yaxis.set_major_formatter("{x:g}")
     left.set_ylabel(f"speed-up over {ranks[0]} rank{'s' * (ranks[0] > 1)}")
-    _finish(figure, title, ranks, max(rung.efficiency for rung in rungs))
+    _finish(figure, title, ranks, max(row["efficiency"] for row in rows))
     return figure
 
 
@@ -135,7 +127,9 @@ def _model_figure(title: str, projections: Sequence[Projection]) -> Figure:
         ranks = [prediction.ranks for prediction in one.predictions]
         style = {"color": f"C{index}", "marker": "o", "fillstyle": "none", "linestyle": "--"}
         label = f"{one.preconditioner} (model)" if ranks else f"{one.preconditioner}: cannot run"
-        left.plot(ranks, [point.seconds for point in one.predictions], label=label, **style)
+        left.plot(
+            ranks, [point.seconds_per_step for point in one.predictions], label=label, **style
+        )
         right.plot(ranks, [point.efficiency for point in one.predictions], **style)
         if one.limit and ranks:
             limit = f"{one.preconditioner}: cannot run on {2 * ranks[-1]:,} ranks"
