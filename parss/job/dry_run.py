@@ -78,12 +78,13 @@ def _costs(settings: Settings, layout: Layout, start: float) -> list[str]:
     free = shutil.disk_usage(next(path for path in (place, *place.parents) if path.exists())).free
     if 0 < free < cost.bytes_on_disk:
         log.warning(f"the disk has only {in_bytes(free)} free")
+    wall_time = in_units(cost.seconds, TIME_UNITS)
     jobs = cost.seconds / (settings.max_walltime or math.inf)
     return [
         f"memory   about {in_bytes(cost.bytes_a_rank)} a rank, "
         f"for blocks of up to {max(layout.widths(0))}x{max(layout.widths(1))} cells",
         f"disk     up to {in_bytes(cost.bytes_on_disk)}, with {cost.snapshots:,.0f} snapshots",
-        f"time     a rough estimate: {in_units(cost.seconds, TIME_UNITS)} for {cost.steps:,.0f} steps"
+        f"time     a rough estimate: {wall_time} for {cost.steps:,.0f} steps"
         + (f" from t = {start:.6g}" if start else "")
         + (f", or {jobs + 0.5:,.0f} jobs of max_walltime" if jobs > 1 else ""),
     ]

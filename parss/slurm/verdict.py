@@ -7,7 +7,6 @@ output stay as they are: one line, of the job's exit status (75 to requeue) and 
 import argparse
 import os
 import time
-from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
@@ -24,8 +23,7 @@ class Verdict(NamedTuple):
     reason: str
 
 
-@dataclass(frozen=True)
-class Launch:
+class Launch(NamedTuple):
     """One execution of a job's script, from its start or its requeue to the launcher's end."""
 
     job: str

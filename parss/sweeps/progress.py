@@ -104,9 +104,7 @@ class SweepProgress:
 
 
 def describe(status: Status) -> str:
-    if status.state == "finished":
-        return "finished"
-    place = f" at t = {status.time:.6g}" if status.time else ""
+    place = f" at t = {status.time:.6g}" if status.time and status.state != "finished" else ""
     if status.reason.startswith(status.state):  # as in "stopped by SIGTERM"
         return status.reason + place
     return f"{status.state}{place}{': ' if status.reason else ''}{status.reason}"

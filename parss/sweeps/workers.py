@@ -124,15 +124,15 @@ class _Process(subprocess.Popen[bytes]):
     def __init__(self, queue: Queue, index: int) -> None:
         command = [sys.executable, "-m", "parss", "run", *as_flags(queue.settings_for(index))]
         self._log = log_path(queue.members[index].folder, queue.home)
-        self._asked = False
+        self._asked_to_stop = False
         with writing(self._log), self._log.open("ab") as log:
             self._log_start = log.tell()
             super().__init__(command, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
 
     def ask_to_stop(self) -> None:
-        if not self._asked:
+        if not self._asked_to_stop:
             self.terminate()
-        self._asked = True
+        self._asked_to_stop = True
 
     def failure(self) -> str | None:
         """Why it failed, or None. A stop before its signal handlers were set is no failure."""

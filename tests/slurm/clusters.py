@@ -45,11 +45,16 @@ def why_no_two_hosts():
     return trial.stderr.strip() if trial.returncode == NO_NAMESPACES else ""
 
 
-def need_two_hosts():
+def have_two_hosts():
+    """Whether they can be made. If not, the test that asks is named among pytest's warnings."""
     if reason := why_no_two_hosts():
-        message = f"NOT TESTED ACROSS HOSTS: {reason}"
-        warnings.warn(message, stacklevel=2)
-        pytest.skip(message)
+        warnings.warn(f"NOT TESTED ACROSS HOSTS: {reason}", stacklevel=2)
+    return not reason
+
+
+def need_two_hosts():
+    if not have_two_hosts():
+        pytest.skip(f"NOT TESTED ACROSS HOSTS: {why_no_two_hosts()}")
 
 
 def wait_until(condition, seconds=90):
@@ -148,9 +153,11 @@ class Cluster(Site):
     def __init__(self, *, two_nodes):
         super().__init__(*([TWO_HOSTS] if two_nodes else []), LOCAL_SLURM)
         self.folder = Path(self.environment["SLURM_CONF"]).parent
+        self.submitted = []
 
     def submit(self, *words, cwd):
-        return self.command("sbatch", "--parsable", *words, cwd=cwd).strip()
+        self.submitted.append(self.command("sbatch", "--parsable", *words, cwd=cwd).strip())
+        return self.submitted[-1]
 
     def show(self, job, field):
         """A field of `scontrol show job`, for a job or for each task of an array."""

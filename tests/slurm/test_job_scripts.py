@@ -72,6 +72,7 @@ def test_ready_scripts_come_from_the_one_source():
     assert found == expected, "run `python -m parss.slurm.ready`"
 
 
+@pytest.mark.slow
 def test_script_carries_the_settings_and_the_request(tmp_path, capsys):
     config = tmp_path / "case.toml"
     config.write_text('n = [96, 64]\nepsilon = 0.1\nadaptive = false\ncheckpoint_every = "1h"')
@@ -93,6 +94,7 @@ def test_script_carries_the_settings_and_the_request(tmp_path, capsys):
     assert settings_passed(call) == Settings.load(config, preset="coarsening", **more)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("status", [0, 1, 2, 75, 137])
 def test_only_status_75_requeues_when_the_state_cannot_be_read(tmp_path, status):
     ended, calls = run_script(PRODUCTION, tmp_path, STATUS=status, VERDICT="")
@@ -100,6 +102,7 @@ def test_only_status_75_requeues_when_the_state_cannot_be_read(tmp_path, status)
     assert calls[1:] == ([REQUEUE] if status == 75 else [])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("verdict", "queue", "requeued", "said"),
     [
@@ -122,6 +125,7 @@ def test_verdict_outranks_the_launcher_and_scancel_outranks_both(
     assert printed.count("\n") == bool(said)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("variables", "ranks", "nodes"),
     [
@@ -139,6 +143,7 @@ def test_ranks_fill_unlike_nodes(tmp_path, variables, ranks, nodes):
     assert ("--ntasks-per-node" in call) == ("NTASKS_PER_NODE" in variables)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("mark", "program"), [("", "mpirun"), ("export I_MPI_MPIRUN=mpirun", "mpiexec.hydra")]
 )
@@ -148,6 +153,7 @@ def test_only_intels_mpirun_is_passed_over(tmp_path, capsys, mark, program):
     assert call[:3] == [program, "-n", "2"]
 
 
+@pytest.mark.slow
 def test_ladder_fills_a_node_then_doubles_nodes_and_outlives_a_failed_rung(tmp_path):
     script = (READY / "strong_scaling.sh").read_text()
     ended, calls = run_script(
@@ -162,6 +168,7 @@ def test_ladder_fills_a_node_then_doubles_nodes_and_outlives_a_failed_rung(tmp_p
     assert ended == 1
 
 
+@pytest.mark.slow
 def test_ladder_takes_a_tilde_for_the_home_folder(tmp_path):
     script = (READY / "weak_scaling.sh").read_text()
     assert run_script(script, tmp_path, "--output=~/a", HOME=tmp_path / "home")[0] == 0
@@ -169,6 +176,7 @@ def test_ladder_takes_a_tilde_for_the_home_folder(tmp_path):
     assert not (tmp_path / "~").exists()
 
 
+@pytest.mark.slow
 @settings(derandomize=True, max_examples=40, deadline=None)
 @given(text=st.text("ab é'\"\\$`(){}[];&|<>*?!#~%=-", min_size=1, max_size=12))
 def test_any_text_stays_text(tmp_path_factory, text):
@@ -179,6 +187,7 @@ def test_any_text_stays_text(tmp_path_factory, text):
     assert call[call.index("run") + 1 :] == [f"--dataset={text}", f"--output={text}", "--resume"]
 
 
+@pytest.mark.slow
 def test_sweep_is_an_array_whose_tasks_each_judge_their_own_folder(tmp_path, capfd):
     vary = ["seed=1-3", "source=x*y,-x"]
     flags = [f"--vary={text}" for text in vary]
@@ -198,6 +207,7 @@ def test_sweep_is_an_array_whose_tasks_each_judge_their_own_folder(tmp_path, cap
     assert run_script(script, tmp_path, SLURM_ARRAY_TASK_ID=6) == (1, [])
 
 
+@pytest.mark.slow
 def test_formulas_stay_text(tmp_path, capsys):
     formulas = {
         "energy_density": "(p^2 + q**2 - 1)**2 / 4",
@@ -211,6 +221,7 @@ def test_formulas_stay_text(tmp_path, capsys):
         assert getattr(passed, name).split() == text.split()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["initial", "start_from"])
 def test_path_is_kept_as_given_with_a_warning_if_nothing_is_there(tmp_path, capsys, name):
     assert main(["slurm", f"--{name.replace('_', '-')}", "not here/$HOME"]) == 0

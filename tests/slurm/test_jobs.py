@@ -15,6 +15,7 @@ from clusters import (
     STOP_ONCE,
     Cluster,
     assert_same_run,
+    have_two_hosts,
     held_writer,
     need_two_hosts,
     wait_until,
@@ -57,9 +58,12 @@ def cluster(running_cluster, tmp_path):
 
 
 @pytest.fixture
-def two_ranks():
-    """A request for a rank on each node, if there are two."""
-    return ONE_NODE if why_no_two_hosts() else ("--nodes=2", "--ntasks-per-node=1")
+def two_ranks(cluster):
+    """A request for a rank on each node. The test's first job must really have had that many."""
+    nodes = 2 if have_two_hosts() else 1
+    earlier = len(cluster.submitted)
+    yield ("--nodes=2", "--ntasks-per-node=1") if nodes == 2 else ONE_NODE
+    assert cluster.show(cluster.submitted[earlier], "NumNodes") == [str(nodes)]
 
 
 @pytest.fixture
@@ -122,9 +126,9 @@ def test_unlike_nodes_are_filled_and_a_rank_may_have_two_cpus(cluster, tmp_path)
 
 
 @pytest.mark.parametrize(("kind", "cells"), [("strong", [1024, 1024]), ("weak", [1024, 2048])])
-def test_ladder_feeds_parss_scaling(cluster, two_ranks, tmp_path, kind, cells):
-    request = two_ranks if kind == "strong" else ONE_NODE
-    job = cluster.submit(*request, READY / f"{kind}_scaling.sh", *SMALL, "--steps", 3, cwd=tmp_path)
+def test_ladder_feeds_parss_scaling(cluster, request, tmp_path, kind, cells):
+    nodes = request.getfixturevalue("two_ranks") if kind == "strong" else ONE_NODE
+    job = cluster.submit(*nodes, READY / f"{kind}_scaling.sh", *SMALL, "--steps", 3, cwd=tmp_path)
     assert cluster.finish(job) == ["COMPLETED"]
     output = tmp_path / f"runs/{kind}-scaling"
     timings = [json.loads(path.read_text()) for path in sorted(output.glob("timings-*/*"))]

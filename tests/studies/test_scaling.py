@@ -54,6 +54,7 @@ def scaling(tmp_path, monkeypatch):
     return lambda *words: main(["scaling", *map(str, words), "--output", "out"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("ranks", "grids"), [(2, ["2x1", "1x2"]), (4, ["4x1", "2x2"])])
 def test_counted_traffic_is_that_of_real_runs(launch, ranks, grids):
     # Uneven blocks, blocks narrower than the halo, and a halo deeper than the padding's first step.
@@ -122,6 +123,7 @@ def test_far_too_many_ranks_are_warned_of_and_the_usual_ones_are_not(caplog):
     assert "4096 ranks leave each only 8x8 cells" in caplog.text
 
 
+@pytest.mark.slow
 def test_model_is_labelled_and_shows_the_limit_of_the_fft(launch, tmp_path):
     flags = "--n", 128, "--length", 3.2, "--steps", 2, "--warm-up", 1, "--output", "."
     text = launch("scaling", "strong", "--model", *flags).stdout
@@ -132,6 +134,7 @@ def test_model_is_labelled_and_shows_the_limit_of_the_fft(launch, tmp_path):
     assert points == [*(("polynomial", 2**power) for power in range(6, 15)), ("fft", 64)]
 
 
+@pytest.mark.slow
 def test_local_ladder_keeps_what_a_failed_rung_leaves(launch, tmp_path):
     # The FFT cannot split two rows over three ranks.
     flags = "--n", "2x16", "--length", 0.4, "--preconditioner", "fft", "--steps", 2

@@ -1,7 +1,6 @@
 """Predicting strong and weak scaling from timings of one rank."""
 
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -29,8 +28,7 @@ class Network(NamedTuple):
     bandwidth: float  # bytes a second, for each rank
 
 
-@dataclass(frozen=True)
-class Prediction:
+class Prediction(NamedTuple):
     """One step on the busiest rank."""
 
     ranks: int
@@ -41,14 +39,13 @@ class Prediction:
     efficiency: float  # against the sample's cost per cell
 
 
-@dataclass(frozen=True)
-class Projection:
+class Projection(NamedTuple):
     """The predictions for one preconditioner, on those of RANK_COUNTS that the grid allows."""
 
     preconditioner: str
     sample: Benchmark
     predictions: list[Prediction]
-    limit: str  # why they stop short, if they do
+    limit: str  # why they end before RANK_COUNTS does, or empty
 
     @property
     def advice(self) -> str:

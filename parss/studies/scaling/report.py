@@ -52,7 +52,7 @@ def report_model(
 ) -> str:
     """Write the table and the figure, and return the text to show."""
     rows = [
-        {"modelled": projection.preconditioner, **vars(prediction)}
+        {"modelled": projection.preconditioner, **prediction._asdict()}
         for projection in projections
         for prediction in projection.predictions
     ]
