@@ -10,10 +10,10 @@ from collections.abc import Callable
 from typing import Any
 
 from parss import values
-from parss.cli.settings_flags import add_settings_flags, settings_from_flags
 from parss.errors import FINISHED
 from parss.parallel.launcher import launcher_rank
 from parss.settings.declarations import Settings
+from parss.settings.flags import add_settings_flags, settings_from_flags
 
 log = logging.getLogger(__name__)
 

@@ -13,11 +13,11 @@ from pathlib import Path
 
 from parss import values
 from parss.cli.bench import STEPS, WARM_UP, add_step_counts, flag_type, settings_to_time
-from parss.cli.settings_flags import add_settings_flags, settings_from_flags
 from parss.errors import FAILED, FINISHED, InputError
 from parss.parallel.cores import usable_cores
 from parss.parallel.launcher import under_launcher
 from parss.settings.declarations import Settings
+from parss.settings.flags import add_settings_flags, settings_from_flags
 from parss.studies.scaling.ladder import collect, doubling_counts, run_ladder
 from parss.studies.scaling.report import report_ladder, report_model
 from parss.text import typed_path

@@ -15,9 +15,9 @@ from typing import Any
 
 from parss import values
 from parss.cli.bench import flag_type
-from parss.cli.settings_flags import add_settings_flags, flags_given, settings_from_flags
 from parss.errors import FINISHED, InputError
 from parss.settings.declarations import Settings, depends_on_seed, parse_setting
+from parss.settings.flags import add_settings_flags, flags_given, settings_from_flags
 from parss.settings.initial import is_file
 from parss.slurm.script import Job, job_script
 from parss.stepping.stability import refuse_unsuited_method

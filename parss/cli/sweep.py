@@ -16,14 +16,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from parss.cli import run as run_command
-from parss.cli.settings_flags import add_settings_flags, flags_given, settings_from_flags
 from parss.errors import FAILED, FINISHED, InputError, ParssError, RunError
 from parss.job import signals
 from parss.job.limits import job_deadline
 from parss.job.status import Status
 from parss.parallel.launcher import under_launcher
 from parss.settings.declarations import Settings, parse_setting
-from parss.settings.flags import as_flags
+from parss.settings.flags import add_settings_flags, as_flags, flags_given, settings_from_flags
 from parss.sweeps.folder import RECORD_NAME, Sweep, count_states, note_failure, open_sweep
 from parss.sweeps.members import Member, refuse_overridden_flags
 

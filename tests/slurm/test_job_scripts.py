@@ -10,8 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from parss.cli import Parser, main
-from parss.cli.settings_flags import add_settings_flags, settings_from_flags
 from parss.settings.declarations import Settings
+from parss.settings.flags import add_settings_flags, settings_from_flags
 from parss.slurm.ready import READY_JOBS
 from parss.slurm.script import Job, job_script
 from parss.sweeps.members import plan_members
