@@ -32,7 +32,7 @@ if ! command -v "$python" >/dev/null; then
     exit 2
 fi
 
-# How many ranks each node holds. SLURM lists counts as in 64(x3),48.
+# The ranks on each node. SLURM lists counts as in 64(x3),48.
 cpus_per_rank=${SLURM_CPUS_PER_TASK:-1}
 counts=$SLURM_JOB_CPUS_PER_NODE divisor=$cpus_per_rank
 if [[ -n ${SLURM_NTASKS:-}${SLURM_NTASKS_PER_NODE:-} ]]; then
