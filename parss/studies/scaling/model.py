@@ -12,7 +12,7 @@ from parss.kernels.residual import GHOSTS
 from parss.parallel.halo import ghost_pieces
 from parss.settings.declarations import BUILT_IN_SURFACES, Settings
 from parss.solver.cost import LEAST_EFFICIENCY
-from parss.stepping.fixed import fixed_step_plan
+from parss.stepping.fixed import fixed_step_preconditioner
 from parss.stepping.predictor import REVIEW_EVERY
 from parss.studies.bench.result import Benchmark, format_pair
 from parss.studies.bench.timing import bench, tiled
@@ -137,12 +137,12 @@ class Traffic(NamedTuple):
 
 def count_traffic(settings: Settings, layout: Layout, steps: float, iterations: float) -> Traffic:
     """For steps after the first, with the `fft` or the `polynomial` preconditioner."""
-    plan = fixed_step_plan(settings, layout)
+    plan = fixed_step_preconditioner(settings, layout)
     if plan.kind == "fft":
         each_iteration = _transposes(layout, plan.dtype) + _halo(layout, GHOSTS, GHOSTS, plan.dtype)
     else:
         # The residual's array is kept from the first step, whose halo may be the deeper.
-        first = fixed_step_plan(settings, layout, first=True)
+        first = fixed_step_preconditioner(settings, layout, first=True)
         room = max(one.halo_depth(0) for one in (first, plan) if one.dtype == plan.dtype)
         each_iteration = _halo(layout, plan.halo_depth(0), column_padding(room), plan.dtype)
     each_step = _halo(layout, GHOSTS, GHOSTS, np.dtype(np.float64))
