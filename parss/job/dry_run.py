@@ -19,6 +19,7 @@ from parss.storage.changes import resumed_settings
 from parss.storage.checkpoint_files import last_checkpoint
 from parss.storage.folder import preview_folder
 from parss.storage.lock_owner import holder_is_alive
+from parss.surfaces import scan_log
 from parss.surfaces.initial import resolve_grid
 from parss.surfaces.start_from import inherit_settings
 from parss.text import in_bytes, in_units
@@ -67,7 +68,7 @@ def _resolve(given: dict[str, Any], asked: Settings, size: int) -> tuple[Setting
             return settings, checkpoint.time
     settings, surface = resolve_grid(settings, World())
     if surface and not settings.start_from:  # Reads the whole file, to find missing points.
-        for warning in surface.warnings():
+        for warning in scan_log.warnings(surface):
             log.warning(warning)
     return settings, surface.time if surface else 0.0
 

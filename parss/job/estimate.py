@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from parss.film import working_bytes
 from parss.grid import Grid, Layout
 from parss.job.limits import CHECKPOINT_BYTES_PER_CELL
-from parss.parallel.memory import bytes_per_cell
+from parss.memory import bytes_per_cell
 from parss.settings.declarations import Settings, equation_of
 from parss.settings.schedules import parse_schedule, reached
 from parss.solver.cost import step_seconds

@@ -26,7 +26,7 @@ def ended(folder, state, *, launch=FIRST, steps=(0, 10), **fields):
 
 
 def launch(**changes):
-    return dataclasses.replace(FIRST, **changes)
+    return FIRST._replace(**changes)
 
 
 @pytest.mark.parametrize("status", [0, 1, 9, 75, 137, 143])

@@ -9,7 +9,7 @@ from parss.errors import InputError
 from parss.grid import Grid, Layout, split_grid
 from parss.kernels.padding import column_padding, row_pitch
 from parss.kernels.residual import GHOSTS
-from parss.parallel.halo import ghost_pieces
+from parss.parallel.field import ghost_pieces
 from parss.settings.declarations import BUILT_IN_SURFACES, Settings
 from parss.solver.cost import LEAST_EFFICIENCY
 from parss.stepping.fixed import fixed_step_preconditioner
