@@ -16,9 +16,9 @@ from parss.settings.advice import warn_of_settings
 from parss.settings.declarations import Settings
 from parss.stepping.stability import check_stability
 from parss.storage.changes import resumed_settings
-from parss.storage.checkpoint_files import last_checkpoint
+from parss.storage.checkpoints import last_checkpoint
 from parss.storage.folder import preview_folder
-from parss.storage.lock_owner import holder_is_alive
+from parss.storage.lock import holder_is_alive
 from parss.surfaces import scan_log
 from parss.surfaces.initial import resolve_grid
 from parss.surfaces.start_from import inherit_settings

@@ -14,7 +14,7 @@ import psutil
 import pytest
 from launching import ENVIRONMENT, ROOT
 
-from parss.storage.reader import open_run
+from parss.storage.reader import read_run
 
 TWO_HOSTS, LOCAL_SLURM = ROOT / "scripts/two_hosts.sh", ROOT / "scripts/local_slurm.sh"
 NO_NAMESPACES = 77
@@ -74,7 +74,7 @@ def held_writer(run):
 
 
 def assert_same_run(folder, expected_folder):
-    run, expected = open_run(folder), open_run(expected_folder)
+    run, expected = read_run(folder), read_run(expected_folder)
     assert run.finished
     assert [each.step for each in run.snapshots] == [each.step for each in expected.snapshots]
     np.testing.assert_array_equal(run.snapshots[-1].read(), expected.snapshots[-1].read())

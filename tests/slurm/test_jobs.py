@@ -23,7 +23,7 @@ from clusters import (
 )
 
 from parss.job.status import read_status
-from parss.storage.reader import open_run
+from parss.storage.reader import read_run
 
 pytestmark = pytest.mark.slow
 
@@ -148,7 +148,7 @@ def test_warned_job_requeues_though_a_rank_exits_late(cluster, two_ranks, hold, 
     cluster.command("scontrol", "update", f"JobId={job}", "TimeLimit=5")
     release_on(ranks, signal.SIGUSR1)
     wait_until(lambda: cluster.show(job, "JobState") == ["PENDING"])
-    assert not open_run(tmp_path / "run").finished
+    assert not read_run(tmp_path / "run").finished
     cluster.command("scontrol", "update", f"JobId={job}", "TimeLimit=60")
 
     assert cluster.finish(job) == ["COMPLETED"]
@@ -176,7 +176,7 @@ def test_cancelled_job_stays_cancelled_and_carries_on_when_resubmitted(
     cluster.command("scancel", job)  # which also lets held processes go on
     assert cluster.finish(job) == ["CANCELLED"]
     assert f"not requeueing job {job}: it was cancelled" in log_of(job, tmp_path)
-    assert not open_run(run).finished
+    assert not read_run(run).finished
     assert list((run / "checkpoints").iterdir())
 
     # The folder says "stopped", which must not put a refused job back in the queue.
@@ -238,19 +238,19 @@ def test_array_requeues_one_task_alone_and_a_released_script_still_requeues(
 
     assert cluster.finish(job) == ["COMPLETED", "COMPLETED"]
     assert cluster.show(f"{job}_3", "Restarts") == ["0"]
-    opened = {seed: open_run(folder) for seed, folder in runs.items()}
+    opened = {seed: read_run(folder) for seed, folder in runs.items()}
     assert all(run.finished and run.settings.seed == seed for seed, run in opened.items())
     assert not np.allclose(*(run.snapshots[-1].read() for run in opened.values()))
     assert cluster.finish(old_job) == ["COMPLETED"]
     assert cluster.show(old_job, "Restarts") == ["1"]
-    assert open_run(tmp_path / "old").finished
+    assert read_run(tmp_path / "old").finished
 
 
 def test_sweep_runs_each_member_as_a_task(cluster, tmp_path):
     vary = ("--vary", "source=1,-(1 + 1)", "--tasks-per-node", 1)
     script = write_script(cluster, tmp_path, *SMALL, "--t-end", 0.01, *vary, "--output", "all")
     assert cluster.finish(cluster.submit(script, cwd=tmp_path)) == ["COMPLETED", "COMPLETED"]
-    runs = [open_run(config.parent) for config in tmp_path.glob("all/*/config.toml")]
+    runs = [read_run(config.parent) for config in tmp_path.glob("all/*/config.toml")]
     assert all(run.finished for run in runs)
     assert sorted(run.settings.source for run in runs) == ["-(1 + 1)", "1"]
 
@@ -269,7 +269,7 @@ def test_command_typed_in_an_interactive_step_runs_alone(cluster, tmp_path):
                 typed = screen.write(f"{command}; exit\n".encode())
     shell.wait(timeout=60)
     assert re.search(rb"\nranks +1 ", printed), printed
-    assert open_run(tmp_path / "run").finished
+    assert read_run(tmp_path / "run").finished
 
 
 def test_text_reaches_slurm_and_parss_as_text(cluster, tmp_path):
@@ -280,5 +280,5 @@ def test_text_reaches_slurm_and_parss_as_text(cluster, tmp_path):
     shown = cluster.command("squeue", "--noheader", "--states=all", "--jobs", job, "-o", "%j|%a")
     assert shown == f"{text}|{text}\n"
     assert cluster.finish(job) == ["COMPLETED"]
-    assert open_run(tmp_path / text).finished
+    assert read_run(tmp_path / text).finished
     assert not (tmp_path / "ran").exists()

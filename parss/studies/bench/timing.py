@@ -27,7 +27,7 @@ from parss.stepping.adaptive import AdaptiveSteps
 from parss.stepping.fixed import fixed_step
 from parss.stepping.integrator import Integrator
 from parss.storage.reader import Snapshot
-from parss.storage.snapshots import write_snapshot
+from parss.storage.snapshot import write_snapshot
 from parss.studies.bench.result import PHASES, Benchmark
 from parss.surfaces.initial import resolve_grid
 from parss.version import __version__
