@@ -64,9 +64,7 @@ class Recorder:
                 for leftover in (self._folder / name).glob(f".{prefix}_*.h5{PARTIAL}"):
                     leftover.unlink()
         snapshots = list_snapshots(self._folder, self._settings)
-        names = map(
-            SNAPSHOT_NAME.fullmatch, (path.name for path in self._folder.glob("snapshots/*"))
-        )
+        names = (SNAPSHOT_NAME.fullmatch(path.name) for path in self._folder.glob("snapshots/*"))
         return snapshots, max([len(snapshots), *(int(name[1]) + 1 for name in names if name)])
 
     def __call__(self, _: object = None) -> None:

@@ -7,7 +7,8 @@ import numpy as np
 
 from parss.errors import InputError
 from parss.parallel.field import Domain
-from parss.parallel.world import World, load_mpi
+from parss.parallel.library import load_mpi
+from parss.parallel.world import World
 
 
 def fft_library(world: World) -> str:

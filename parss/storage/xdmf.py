@@ -74,10 +74,8 @@ def _write_positions(path: Path, snapshot: Snapshot) -> None:
         both = _compressed(file, "xy", (*shape, 2), (*tile, 1))
         both.attrs["grid"] = grid
         for axis, name in enumerate("xy"):
-            half, spacing = (
-                _compressed(file, name, shape, tile),
-                snapshot.length[axis] / shape[axis],
-            )
+            half = _compressed(file, name, shape, tile)
+            spacing = snapshot.length[axis] / shape[axis]
             for start in range(0, shape[axis], tile[axis]):
                 # All the tiles at this x, or this y, are alike, so one compression serves them.
                 packed = (
