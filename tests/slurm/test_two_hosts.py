@@ -31,8 +31,8 @@ time.time = lambda now=time.time: now() + 3600 * os.path.exists("later")
 """
 SHORTER_WAITS = """
 if "OMPI_COMM_WORLD_SIZE" in os.environ:
-    from parss.job import hung_launcher, limits
-    hung_launcher.GRACE = limits.PAST_DEADLINE = 3.0
+    from parss.job import exit_timer, limits
+    exit_timer.LAUNCHER_GRACE = limits.PAST_DEADLINE = 3.0
 """
 
 
