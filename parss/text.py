@@ -23,42 +23,42 @@ _BYTE_ORDER_MARKS = {
 }
 
 
-def read_text(path: Path, *, any_code_page: bool = False) -> str:
-    """The text of a UTF-8, UTF-16 or UTF-32 file, with `\\n` line ends.
-
-    A legacy code page cannot be told from its bytes. It is an error, unless `any_code_page`
-    asks for `UNKNOWN_CHARACTER` in place of whatever lies outside ASCII.
-    """
+def read_text(path: Path, *, any_code_page: bool = True) -> str:  # FORWARD any_code_page
+    """The text of a file, as `decoded` gives it."""
     try:
         content = path.read_bytes()
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     if not is_text(content):
         raise InputError(f"{path} is not a text file: it is binary, in whole or in part")
-    encoding = _encoding(content)
-    try:
-        text = content.decode(encoding)
-    except UnicodeDecodeError as error:
-        if not (any_code_page and encoding == "utf-8"):
-            line = _tidy(content[: error.start].decode(encoding)).count("\n") + 1
-            raise InputError(
-                f"{path}, line {line}: the text is not valid {encoding.upper()}; "
-                "save the file as UTF-8"
-            ) from None
-        text = content.decode(encoding, errors="replace")
-    return _tidy(text)
+    text, encoding = decoded(content), _encoding(content)
+    if encoding != "utf-8" and len(content) % 2:  # It was cut off within a character.
+        line = text.count("\n") + 1
+        raise InputError(f"{path}, line {line}: the text is not valid {encoding.upper()}")
+    return text
+
+
+def decoded(content: bytes) -> str:
+    """UTF-8, UTF-16 or UTF-32 as text, with `\\n` line ends.
+
+    A legacy code page cannot be told from its bytes, so its letters become `UNKNOWN_CHARACTER`.
+    """
+    text = content.decode(_encoding(content), errors="replace")
+    # Files joined end to end have a byte-order mark each; DOS ended a file with Ctrl-Z.
+    text = text.replace("\ufeff", "").removesuffix("\x1a")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def is_text(start: bytes) -> bool:
     """Whether a file that starts with these bytes can be text."""
-    text = start.decode(_encoding(start), errors="replace")
+    text = decoded(start)
     # An editor may leave a stray control character, but not several.
     return "\0" not in text and next(islice(_CONTROL.finditer(text), 8, None), None) is None
 
 
 def glimpse(start: bytes) -> str:
     """The first few lines of a text file that starts with these bytes."""
-    return _tidy(start[:8192].decode(_encoding(start), errors="replace"))
+    return decoded(start[:8192])
 
 
 def typed_path(name: str | os.PathLike[str]) -> Path:
@@ -92,9 +92,3 @@ def _encoding(content: bytes) -> str:
         if high.count(0) > 0.5 * len(high) and low.count(0) < 0.05 * len(low):
             return encoding
     return "utf-8"
-
-
-def _tidy(text: str) -> str:
-    # Files joined end to end have a byte-order mark each; DOS ended a file with Ctrl-Z.
-    text = text.replace("\ufeff", "").removesuffix("\x1a")
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

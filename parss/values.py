@@ -30,16 +30,16 @@ class Declaration:
     parse: Parser
     metavar: str
     meaning: str
-    unset: str  # what None stands for
-    unset_word: str | None  # how files spell None, since TOML has no null
-    fixed: bool  # whether a resumed run must keep it
+    unset: str = "none"  # what a default of None stands for
+    word: str = ""  # how files spell that None, since TOML has no null
+    fixed: bool = True  # whether a resumed run must keep it
 
     def as_field(self) -> Any:
         return dataclasses.field(default=self.default, metadata={"declaration": self})
 
     def read(self, name: str, value: Any) -> Any:
         """Parse a value, or raise an `InputError` that names the setting."""
-        if isinstance(value, str) and value == self.unset_word:
+        if self.word and isinstance(value, str) and value == self.word:
             return None
         try:
             return self.parse(value)
@@ -50,18 +50,11 @@ class Declaration:
             raise InputError(f"{name} {error}, not {shown}") from None
 
 
-def setting(
-    default: Any,
-    parse: Parser,
-    metavar: str,
-    meaning: str,
-    *,
-    unset: str = "none",
-    word: str | None = None,
-    fixed: bool = True,
-) -> Any:
-    """Declare a setting, as a field of a dataclass."""
-    return Declaration(default, parse, metavar, meaning, unset, word, fixed).as_field()
+def setting(default: Any, parse: Parser, metavar: str, meaning: str, **options: Any) -> Any:
+    """Declare a setting, as a field of a dataclass. The `options` are those of `Declaration`."""
+    if default is None:
+        options.setdefault("word", "auto" if "unset" in options else "none")
+    return Declaration(default, parse, metavar, meaning, **options).as_field()
 
 
 def declarations_of(kind: Any) -> dict[str, Declaration]:

@@ -13,7 +13,7 @@ from typing import NoReturn
 from parss.errors import InputError, ParssError
 from parss.job import signals
 from parss.parallel.launcher import launcher_rank, under_launcher
-from parss.parallel.library import promise_one_caller
+from parss.parallel.library import use_main_thread_only
 from parss.text import nearest
 from parss.version import __version__
 
@@ -52,7 +52,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if argv is not None:
         return _reporting_errors(list(argv))
     # Without `argv`, parss is the main program, and may change the whole process.
-    promise_one_caller()
+    use_main_thread_only()
     gc.set_threshold(GARBAGE_THRESHOLD)
     status = _reporting_errors(sys.argv[1:])
     if under_launcher():

@@ -140,7 +140,7 @@ class Settings(Fields, _KeepsGiven):
             The values by name, with a word such as ``"auto"`` in place of None.
         """
         table = {
-            name: DECLARATIONS[name].unset_word if value is None else value
+            name: (DECLARATIONS[name].word or None) if value is None else value
             for name, value in vars(self).items()
         }
         table["initial"] = str(self.initial)  # the placeholder alone, for a surface in memory

@@ -25,7 +25,6 @@ class _FirstFields:
         "N|NXxNY",
         "cells; a file given as `initial` is resampled to it",
         unset="512, or the file's",
-        word="auto",
     )
     length: Any = setting(
         None,
@@ -33,7 +32,6 @@ class _FirstFields:
         "L|LXxLY",
         "sides of the periodic domain",
         unset="12.8, or the file's",
-        word="auto",
     )
     epsilon: float = setting(0.03, values.positive, "EPS", "ε, the width of a ridge")
     model: str = setting(
@@ -73,7 +71,6 @@ class Fields(_EquationFields):
         "NAME",
         "`convex` (the paper's) or `implicit`",
         unset="convex where it holds; implicit if adaptive",
-        word="auto",
     )
     stabilizer: float = setting(
         0.0625, values.not_negative, "A", "A of the `convex` scheme, stable from 1/16 up"
@@ -113,14 +110,13 @@ class Fields(_EquationFields):
         "random", parse_initial, "NAME|FILE", "`random`, `smooth`, `li-liu`, or a height map's file"
     )
     initial_formula: str | None = setting(
-        None, values.formula("x", "y"), "FORMULA", "φ at the start, in `x` and `y`", word="none"
+        None, values.formula("x", "y"), "FORMULA", "φ at the start, in `x` and `y`"
     )
     start_from: str | None = setting(
         None,
         values.path,
         "RUN|SNAPSHOT",
         "start with its surface, time and settings; given settings override those",
-        word="none",
     )
     seed: int = setting(0, values.integer(0, 2**63 - 1), "SEED", "seed of the random numbers")
     amplitude: float = setting(
@@ -132,7 +128,6 @@ class Fields(_EquationFields):
         "NAME",
         "the array or channel to read from the file",
         unset="the only one",
-        word="auto",
     )
     decimal: str | None = setting(
         None,
@@ -140,15 +135,10 @@ class Fields(_EquationFields):
         "MARK",
         "decimal mark of a text file: `point` or `comma`",
         unset="detected",
-        word="auto",
     )
     height_scale: float = setting(1.0, values.positive, "FACTOR", "multiplies the file's heights")
     length_scale: float | None = setting(
-        None,
-        values.positive,
-        "FACTOR",
-        "sets `length` to the file's extent times this",
-        word="none",
+        None, values.positive, "FACTOR", "sets `length` to the file's extent times this"
     )
     level: str = setting(
         "none", values.choice("none", "plane"), "HOW", "`plane` takes the best plane out of a scan"
@@ -158,7 +148,7 @@ class Fields(_EquationFields):
     )
     ranks: Any = setting(
         None, values.pair(values.integer(1), square=False), "PXxPY", "process grid",
-        unset="chosen", word="auto", fixed=False,
+        unset="chosen", fixed=False,
     )  # fmt: skip
     snapshots: str = setting(
         "log:2",
@@ -182,6 +172,7 @@ class Fields(_EquationFields):
         "FOLDER",
         "the run's folder; a run is never overwritten",
         unset="a new folder under runs/",
+        word="",
         fixed=False,
     )
     resume: bool = setting(
@@ -199,7 +190,6 @@ class Fields(_EquationFields):
         values.duration,
         "TIME",
         "stop with a checkpoint and status 75 within this wall time",
-        word="none",
         fixed=False,
     )
     stall_timeout: float | None = setting(
@@ -208,7 +198,6 @@ class Fields(_EquationFields):
         "TIME",
         "wall time without a finished step, after which the job ends itself",
         unset="30m; more on huge grids",
-        word="auto",
         fixed=False,
     )
 

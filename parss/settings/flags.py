@@ -21,7 +21,7 @@ def as_text(name: str, value: Any) -> str:
     """A value as its flag takes it, in one spelling however it was given."""
     value = parse_setting(name, value)
     if value is None:
-        return DECLARATIONS[name].unset_word or ""
+        return DECLARATIONS[name].word
     if isinstance(value, bool):
         return str(value).lower()
     return "x".join(map(repr, value)) if isinstance(value, tuple) else str(value)

@@ -25,7 +25,7 @@ def read_toml(path: Path) -> dict[str, Any]:
     """The table in a TOML file. Numbers may have Fortran's exponent, as in `1D-3`."""
     if path.is_file() and path.stat().st_size > SIZE_LIMIT:
         raise InputError(f"{path} is too large for a config file; a surface goes after --initial")
-    lines = [_normalised(line) for line in read_text(path, any_code_page=True).split("\n")]
+    lines = [_normalised(line) for line in read_text(path).split("\n")]
     for number, line in enumerate(lines, start=1):
         if problem := _silent_mistake(_without_comment(line)):
             raise InputError(f"{path}, line {number}: {problem}")

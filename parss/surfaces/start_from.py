@@ -9,8 +9,8 @@ from parss.errors import InputError
 from parss.settings.declarations import Settings, distinctive_settings, parse_setting
 from parss.settings.derived import is_open, overlay
 from parss.settings.schedules import reached
-from parss.storage.reader import Snapshot, find_runs, open_run, open_snapshot
-from parss.storage.snapshots import read_settings
+from parss.storage.reader import Snapshot, find_runs, read_run
+from parss.storage.snapshot import open_snapshot, read_settings
 from parss.text import nearest
 
 log = logging.getLogger(__name__)
@@ -56,7 +56,7 @@ def inherit_settings(given: dict[str, Any], *, needs_end: bool = True) -> dict[s
 def find_snapshot(origin: Path) -> Snapshot:
     """The snapshot that `start_from` names: that file, or the last one of that run."""
     if (origin / "config.toml").is_file():
-        if snapshots := open_run(origin).snapshots:
+        if snapshots := read_run(origin).snapshots:
             return snapshots[-1]
         raise InputError(f"start_from {origin} has saved no snapshot yet")
     if origin.is_dir():
@@ -66,28 +66,24 @@ def find_snapshot(origin: Path) -> Snapshot:
     if not origin.is_file():
         hint = nearest(str(origin), map(str, origin.parent.glob("*")), cutoff=0.85)
         raise InputError(f"start_from {origin} is neither a run nor a snapshot: no such file{hint}")
-    _require_snapshot(origin)
-    return open_snapshot(origin)
-
-
-def _require_snapshot(path: Path) -> None:
     from parss.scans.datasets import written_as
 
-    kind = written_as(path)
+    kind = written_as(origin)
     if kind == "checkpoint":
         raise InputError(
-            f"start_from {path} is a checkpoint: name a run or a snapshot, or use --resume"
+            f"start_from {origin} is a checkpoint: name a run or a snapshot, or use --resume"
         )
     if kind != "snapshot":
         raise InputError(
-            f"start_from {path} is not a readable snapshot: name a run's folder or a file in its "
+            f"start_from {origin} is not a readable snapshot: name a run's folder or a file in its "
             "snapshots/, or give a height map as --initial"
         )
+    return open_snapshot(origin)
 
 
 def _settings_of_run(folder: Path, last: Snapshot) -> Settings:
     """Read config.toml, which is newer than the snapshots if the run's t_end was raised."""
-    run = open_run(folder)
+    run = read_run(folder)
     if not run.finished:
         log.warning(
             f"{folder} has not reached its t_end of {run.settings.t_end:g}: starting from its last "

@@ -5,7 +5,6 @@ import tomli_w
 
 from parss.errors import InputError
 from parss.settings.toml_file import read_toml
-from parss.text import read_text
 
 CLEAN = '# Größe\ndt = 0.001\nt_end = 5.0\noutput = "runs/1D-3 # a"\nsnapshots = [0.5, 2]\n'
 TABLE = {"dt": 0.001, "t_end": 5.0, "output": "runs/1D-3 # a", "snapshots": [0.5, 2]}
@@ -83,9 +82,8 @@ def test_what_a_toml_writer_writes_is_kept(config):
 
 def test_code_page_is_not_guessed(config):
     path = config('dt = 1\noutput = "größe"'.encode("cp1252"))
-    for read in (read_toml, read_text):
-        with pytest.raises(InputError, match=r"line 2: .* save the file as UTF-8"):
-            read(path)
+    with pytest.raises(InputError, match=r"line 2: .* save the file as UTF-8"):
+        read_toml(path)
 
 
 def test_files_that_are_no_config(tmp_path, config):

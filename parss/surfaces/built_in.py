@@ -1,1 +1,0 @@
-from parss.surfaces.initial import random_heights as noise  # noqa: F401 FORWARD
