@@ -38,7 +38,8 @@ def starts_with_axis(table: np.ndarray, *, shortest: int = 4) -> bool:
     unlike = _rms(steps - np.diff(second))  # 0 if the next column rises with it
     if even_step(first):
         # A tilted profile rises with its distance, but only its heights are rough.
-        is_rough = _waviness(second) > 20 * _waviness(first) + 1e-6 * _rms(steps)
+        bends = [_rms(line - np.linspace(line[0], line[-1], len(line))) for line in (first, second)]
+        is_rough = bends[1] > 20 * bends[0] + 1e-6 * _rms(steps)
         is_profile = not third and len(first) >= BEYOND_CHANCE and is_rough
         return is_profile or unlike >= 0.5 * _rms(steps)
     # Coordinates may be uneven, coarsely printed or retraced, but then lie far from the heights.
@@ -86,11 +87,6 @@ def _are_one_size(steps: np.ndarray) -> bool:
     typical = np.median(np.abs(steps))
     alike = np.count_nonzero(np.abs(np.abs(steps) - typical) < OFF_CENTRE * typical)
     return bool(alike >= max(2 * BEYOND_CHANCE, 0.9 * len(steps)))
-
-
-def _waviness(values: np.ndarray) -> float:
-    """The RMS distance from the straight line between the ends."""
-    return _rms(values - np.linspace(values[0], values[-1], len(values)))
 
 
 def _rms(values: np.ndarray) -> float:

@@ -6,9 +6,9 @@ Snapshots, MATLAB v7.3 and netCDF-4 are all HDF5. SciPy reads classic netCDF.
 import contextlib
 import weakref
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import h5py
 import numpy as np
@@ -17,15 +17,14 @@ from parss.errors import InputError
 from parss.scans.arrays import MATLAB_AXES, MATLAB_NUMBERS
 from parss.scans.height_map import HeightMap, LazyArray, choose, reading, valid_extent
 from parss.storage.hdf5 import MALFORMED, open_to_read
-from parss.storage.reader import open_snapshot
+from parss.storage.snapshot import open_snapshot
 from parss.units import conversion, length_symbol
 
 Attributes = Mapping[str, Any]
 _HOLE_NAMES = ("fillvalue", "missingvalue", "nodata", "nodatavalue")
 
 
-@dataclass(frozen=True)
-class Axis:
+class Axis(NamedTuple):
     """A dimension of an array, and its coordinates if the file has any."""
 
     name: str

@@ -1,7 +1,5 @@
 """Finding the reader for a file: by its signature, or by its name if it has none."""
 
-import re
-import zipfile
 from pathlib import Path
 
 from parss.errors import InputError
@@ -12,15 +10,12 @@ from parss.scans.coordinates import fills_a_grid, refuse_profile, starts_with_ax
 from parss.scans.datasets import open_hdf5, open_netcdf
 from parss.scans.gwyddion import open_gsf, open_gwy
 from parss.scans.height_map import MEBIBYTE, HeightMap
-from parss.scans.instruments import open_instrument
+from parss.scans.instruments import instrument_kind, open_instrument
 from parss.scans.text.reader import open_text
 from parss.settings.initial import BUILT_IN_SURFACES
-from parss.text import glimpse, is_text, nearest, typed_path
+from parss.text import is_text, nearest, typed_path
 
 LONGEST_HEADER = MEBIBYTE  # of text, before an instrument's binary heights
-# Text that is no plain table, by the words that begin it.
-_MARKED_TEXT = {"aISO-1.0": "an ISO 25178-71 file", "Wyko ASCII Data": "a Wyko ASCII file"}
-TEXT_MARK = re.compile(rf"^[ \t]*({'|'.join(map(re.escape, _MARKED_TEXT))})", re.MULTILINE)
 
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _HDF5_OFFSETS = (0, 512, 1024, 2048, 4096)  # after a user block, such as MATLAB's header
@@ -42,8 +37,7 @@ def open_height_map(name: str, dataset: str | None, decimal: str | None, world: 
         if source is not None:
             _refuse_coordinates(source)
             return source
-        kind = _instrument_kind(path, start)
-        if not kind:
+        if not (kind := instrument_kind(path, start)):
             _refuse_dataset(path, dataset)
             return open_text(path, decimal)
     return open_instrument(path, dataset, kind, world)
@@ -72,20 +66,6 @@ def _open_binary(path: Path, start: bytes, dataset: str | None) -> HeightMap | N
     if path.suffix.lower() in _BINARY_SUFFIXES:
         raise InputError(f"{path} does not begin as a {path.suffix} file does: damaged or misnamed")
     return None
-
-
-def _instrument_kind(path: Path, start: bytes) -> str:
-    """What kind of file this is, if it may be an instrument's own. Empty for plain text."""
-    if start.startswith(b"PK\x03\x04"):
-        if not zipfile.is_zipfile(path):
-            raise InputError(f"{path} is a zip archive, such as .npz or .x3p, and is cut short")
-        return "a zip archive, such as .npz, .x3p or .xlsx"
-    if start.startswith((b"II*\0", b"MM\0*")):
-        return "an image in TIFF"
-    if not is_text(start):
-        return "binary, after a header of text" if is_text(start[:256]) else "binary"
-    mark = TEXT_MARK.search(glimpse(start))
-    return _MARKED_TEXT[mark[1]] if mark else ""
 
 
 def _refuse_dataset(path: Path, dataset: str | None) -> None:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from parss.errors import InputError
-from parss.storage.reader import Snapshot
+from parss.storage.snapshot import Snapshot
 from parss.text import nearest
 
 MEBIBYTE = 2**20

@@ -20,26 +20,15 @@ _MARKS = [
 NO_DATA_VALUES = np.union1d(_MARKS, np.array(_MARKS, np.float32))
 
 
-@dataclass(frozen=True)
 class Differences:
-    """The differences between neighbours along one axis."""
+    """The RMS differences between neighbours along one axis, and the largest inside the map."""
 
-    mean_squares: np.ndarray  # of each line to the next; the last one wraps round
-    largest: float  # inside the map
-
-    @property
-    def inside(self) -> float:
-        return float(np.sqrt(self.mean_squares[:-1].mean()))
-
-    @property
-    def seam(self) -> float:
-        """The RMS difference between opposite edges."""
-        return float(np.sqrt(self.mean_squares[-1]))
-
-    @property
-    def expected_at_seam(self) -> float:
-        """A ridge may lie along the edge of a periodic map, so the lines beside it count too."""
-        return max(self.inside, float(np.sqrt(self.mean_squares[[0, -2]].mean())))
+    def __init__(self, mean_squares: np.ndarray, largest: float) -> None:
+        """`mean_squares` is of each line to the next, and its last entry wraps round."""
+        self.largest = largest
+        self.inside, self.seam = np.sqrt(mean_squares[:-1].mean()), np.sqrt(mean_squares[-1])
+        # A ridge may lie along the edge of a periodic map, so the lines beside it count too.
+        self.expected_at_seam = max(self.inside, np.sqrt(mean_squares[[0, -2]].mean()))
 
 
 @dataclass(frozen=True)

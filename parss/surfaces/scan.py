@@ -15,7 +15,7 @@ from parss.scans.height_map import HeightMap, LazyArray
 from parss.scans.statistics import Statistics, gather_statistics, levelled
 from parss.settings.declarations import DEFAULT_LENGTH, Settings
 from parss.settings.initial import InMemory
-from parss.storage.snapshots import verify_together
+from parss.storage.snapshot import verify_together
 from parss.surfaces.start_from import find_snapshot
 from parss.units import conversion
 

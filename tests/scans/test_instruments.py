@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from parss.scans import instruments
-from parss.storage.reader import open_run
+from parss.storage.reader import read_run
 
 BINARY_BODY = b"\\*File list\r\n" + 900 * b"\\Setting: 1\r\n" + bytes(range(1, 256))
 
@@ -19,7 +19,7 @@ def reader():
     """One child for many files, since importing the library takes seconds."""
     program = (
         "import sys; sys.modules['mpi4py'] = None\n"
-        "from parss.scans.instrument_reader import serve\n"
+        "from parss.scans.instruments import serve\n"
         "for folder in sys.stdin: serve(folder[:-1]); print('answered', flush=True)"
     )
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
@@ -58,7 +58,7 @@ def test_a_scan_levelled_and_mirrored_on_an_uneven_split(tmp_path, phi, saved, l
         *("--t-end", 0, "--output", "run", "--ranks", "1x3"),
         ranks=3,
     )
-    [start] = open_run(tmp_path / "run").snapshots
+    [start] = read_run(tmp_path / "run").snapshots
     assert_allclose(start.length, (1.2, 0.8))
     assert_allclose(start.read(), 1e-3 * np.pad(level, [(0, 6), (0, 5)], "symmetric"), atol=1e-14)
     as_read = f"as read: extent 600x400 nm, RMS height {(phi + 20 * i).std():.6g} nm"

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from parss.storage.reader import open_run
+from parss.storage.reader import read_run
 
 pytestmark = pytest.mark.slow
 
@@ -18,7 +18,7 @@ def test_resampled_on_an_uneven_split(tmp_path, saved, launch):
     arguments = ["run", "--initial", saved(mounds(10, 8)), "--n", "23x17", "--length", "2x1.5"]
     result = launch(*arguments, "--t-end", 0.003, "--ranks", "3x2", "--output", "six", ranks=6)
     launch(*arguments, "--t-end", 0.003, "--output", "one")
-    six, one = (open_run(tmp_path / name).snapshots for name in ("six", "one"))
+    six, one = (read_run(tmp_path / name).snapshots for name in ("six", "one"))
     assert_allclose(six[0].read(), mounds(23, 17), atol=1e-13)
     assert_allclose(six[-1].read(), one[-1].read(), atol=1e-9)
     assert (result.stdout + result.stderr).count("resampling from 10x8 to 23x17") == 1
@@ -30,15 +30,15 @@ def test_measured_text_then_its_config_then_its_snapshot(tmp_path, saved, launch
     saved(text.encode("utf-16"), "scan.txt")
     config = 'initial = "scan.txt"\r\nlength_scale = 1D6\r\nheight_scale = 1e6\r\nt_end = .002\r\n'
     launch("run", saved(config.encode("utf-16"), "scan.toml"), "--output", "first")
-    first = open_run(tmp_path / "first").snapshots
+    first = read_run(tmp_path / "first").snapshots
     assert_allclose(first[0].read(), mounds(12, 8), atol=1e-14)
     assert_allclose(first[0].length, (3, 2))
 
     launch("run", "first/config.toml", "--output", "again")
-    assert_array_equal(open_run(tmp_path / "again").snapshots[-1].read(), first[-1].read())
+    assert_array_equal(read_run(tmp_path / "again").snapshots[-1].read(), first[-1].read())
 
     launch("run", "--initial", first[-1].path, "--t-end", 0, "--output", "next")
-    start = open_run(tmp_path / "next").snapshots[0]
+    start = read_run(tmp_path / "next").snapshots[0]
     assert_allclose(start.read(), first[-1].read(), atol=1e-14)
     assert start.length == first[-1].length
     assert "use --resume" in refusal_of(max((tmp_path / "first/checkpoints").glob("*.h5")))

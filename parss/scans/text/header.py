@@ -25,6 +25,8 @@ class Header:
         if not any("horizontal" in line.lower() for _, line in self._lines):
             # Alone, or beside "lateral", the word speaks of the heights.
             self._lines = [(n, re.sub("(?i)vertical", "z", line)) for n, line in self._lines]
+        # SPIP's ASCII format, which many programs write, has its sides in nm without saying so.
+        self._is_spip = any(line.lower().startswith("x-length") for _, line in self._lines)
         self._cells = dict(zip("xy", shape, strict=True))
         self._entries = [entry for line in self._lines for entry in entries_in(*line)]
 
@@ -114,18 +116,14 @@ class Header:
         for entry, side in sizes:
             if entry.unit in METRES:
                 yield side * METRES[entry.unit], "m"
-        unit = self.unit_of(axis) or self.unit_of("x") or self._spip_unit()
+        unit = self.unit_of(axis) or self.unit_of("x") or "nm" * self._is_spip
         for entry, side in sizes:
-            may_count = entry.kind != "pitch" and side in counts and not self._spip_unit()
+            may_count = entry.kind != "pitch" and side in counts and not self._is_spip
             if not (entry.unit or may_count):
                 # Scripts rely on a bare Width and Height being taken as they are written.
                 converts = unit in METRES and entry.kind != "side"
                 yield (side * METRES[unit], "m") if converts else (side, unit)
         yield from ((side, "") for entry, side in sizes if entry.kind == "side" and not entry.unit)
-
-    def _spip_unit(self) -> str:
-        """SPIP's ASCII format, which many programs write, has its sides in nm without saying so."""
-        return "nm" if any(line.lower().startswith("x-length") for _, line in self._lines) else ""
 
     def _translated_unit(self) -> str:
         label, _, word = (self._lines[-1][1] if self._lines else "").partition(":")

@@ -127,7 +127,8 @@ def understand(label: str, unit: str = "") -> tuple[str, str]:
     if "hole" in meanings:
         return "hole" if {"nodata", "value"} & set(words) else "holes", "z"
     if "unit" in meanings:
-        return "unit", axes or _axes_of_unit(meanings)
+        is_lateral = meanings & {"span", "pitch", "cell", "width"}
+        return "unit", axes or ("z" if "height" in meanings else "xy" if is_lateral else "xyz")
     if not axes and "height" in meanings and not meanings <= {"height", "cell", "count"}:
         axes = "z"  # as in `Height range`
     if "factor" in meanings:
@@ -151,12 +152,6 @@ def _words(letters: str) -> tuple[str, ...] | None:
         if (rest := _words(letters[len(word) :])) is not None:
             return word, *rest
     return None
-
-
-def _axes_of_unit(meanings: set[str]) -> str:
-    if "height" in meanings:
-        return "z"
-    return "xy" if meanings & {"span", "pitch", "cell", "width"} else "xyz"
 
 
 def _kind_of_size(meanings: set[str], unit: str) -> str:

@@ -182,10 +182,8 @@ def _choose_mark(path: Path, body: list[Line], delimiter: str | None, decimal: s
             )
     if decimal:
         return dialect.MARKS[decimal]
-    return _find_mark(path, body, delimiter) if has_commas or delimiter == ";" else "."
-
-
-def _find_mark(path: Path, body: list[Line], delimiter: str | None) -> str:
+    if not (has_commas or delimiter == ";"):
+        return "."
     doubt = None
     for number, line in body:
         for field in dialect.split(line, delimiter):
