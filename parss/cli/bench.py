@@ -7,6 +7,7 @@ temporary folder inside --output (by default the current folder), which is then 
 import argparse
 import logging
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from parss import values
@@ -32,17 +33,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def add_step_counts(parser: argparse.ArgumentParser) -> None:
-    for flag, lowest, default, meaning in (
-        ("--steps", 1, STEPS, "steps to time"),
-        ("--warm-up", 0, WARM_UP, "steps to take before them"),
-    ):
-        parser.add_argument(
-            flag,
-            type=flag_type(values.integer(lowest)),
-            default=default,
-            metavar="COUNT",
-            help=f"{meaning} [{default}]",
-        )
+    add = partial(parser.add_argument, metavar="COUNT")
+    positive, whole = flag_type(values.integer(1)), flag_type(values.integer(0))
+    add("--steps", type=positive, default=STEPS, help=f"steps to time [{STEPS}]")
+    add("--warm-up", type=whole, default=WARM_UP, help=f"steps to take before them [{WARM_UP}]")
 
 
 def flag_type(parse: values.Parser) -> Callable[[str], Any]:

@@ -9,6 +9,7 @@ Another slope energy is chosen by a preset or a config file, since --model has i
 import argparse
 import shlex
 import shutil
+from functools import cache, partial
 from pathlib import Path
 
 from parss import values
@@ -92,14 +93,16 @@ def _ladder(settings: Settings, arguments: argparse.Namespace) -> tuple[list[Pat
 
 
 def _model(settings: Settings, arguments: argparse.Namespace) -> str:
-    from parss.studies.scaling.model import PRECONDITIONERS, BlockTimer, Network, project
+    from parss.studies.bench.timing import bench
+    from parss.studies.scaling.model import Network, project
 
     network = Network(arguments.latency or LATENCY, arguments.bandwidth or BANDWIDTH)
-    projections = []
-    for name in PRECONDITIONERS:
-        film = settings.replace(preconditioner=name)
-        timer = BlockTimer(film, steps=arguments.steps, warm_up=arguments.warm_up)
-        projections.append(project(timer, network, weak=arguments.kind == "weak"))
-    if not any(projection.predictions for projection in projections):
+    timer = cache(partial(bench, steps=arguments.steps, warm_up=arguments.warm_up))
+    weak = arguments.kind == "weak"
+    projections = [
+        project(settings.replace(preconditioner=name), timer, network, weak=weak)
+        for name in ("polynomial", "fft")
+    ]
+    if not any(projection.rows for projection in projections):
         raise InputError(f"nothing to model: {projections[0].limit}")
     return report_model(arguments.kind, settings.n, projections, network, Path(settings.output))

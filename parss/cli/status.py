@@ -6,7 +6,6 @@ finished, failed, or dead: its job was killed, or its node went down.
 
 import argparse
 import contextlib
-import dataclasses
 import json
 import math
 import os
@@ -34,7 +33,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def main(arguments: argparse.Namespace) -> int:
     runs = _gather(arguments.folders)
     if launcher_rank() == 0:
-        print(json.dumps(_objects(runs)) if arguments.json else _table(runs))
+        print(
+            json.dumps([_as_json(*run) for run in runs.items()]) if arguments.json else _table(runs)
+        )
     return FINISHED
 
 
@@ -52,16 +53,9 @@ def _gather(names: list[str]) -> dict[Path, Status]:
     return dict(runs.values())
 
 
-def _objects(runs: dict[Path, Status]) -> list[dict[str, Any]]:
-    def plain(value: Any) -> Any:  # JSON has no infinity.
-        return None if isinstance(value, float) and not math.isfinite(value) else value
-
-    return [
-        {"path": str(path)}
-        | {name: plain(value) for name, value in dataclasses.asdict(status).items()}
-        | {"disk_bytes": _disk_use(path)}
-        for path, status in runs.items()
-    ]
+def _as_json(path: Path, status: Status) -> dict[str, Any]:
+    known = {name: None if value == math.inf else value for name, value in vars(status).items()}
+    return {"path": str(path), **known, "disk_bytes": _disk_use(path)}
 
 
 def _table(runs: dict[Path, Status]) -> str:
@@ -98,9 +92,7 @@ def _row(path: Path, status: Status, size: int) -> tuple[str, ...]:
 def _disk_use(folder: Path) -> int:
     """The bytes of its files. A running job may remove one while they are counted."""
     total = 0
-    with contextlib.suppress(OSError), os.scandir(folder) as entries:
-        for entry in entries:
-            with contextlib.suppress(OSError):
-                is_folder = entry.is_dir(follow_symlinks=False)
-                total += _disk_use(Path(entry)) if is_folder else entry.stat().st_size
+    for file in (Path(parent, name) for parent, _, names in os.walk(folder) for name in names):
+        with contextlib.suppress(OSError):
+            total += file.stat().st_size
     return total

@@ -1,7 +1,7 @@
 """What a run will cost, roughly. Arithmetic only: a login node can do it for any rank count."""
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from parss.film import working_bytes
 from parss.grid import Grid, Layout
@@ -21,8 +21,7 @@ ADAPTIVE_STEPS, ADAPTIVE_ITERATIONS, FITTED_RTOL = (600, 0.2), 1200, 1e-6
 FIXED_ITERATIONS, FITTED_DT, MOST_ITERATIONS = 2.0, 1e-3, 30.0  # a step
 
 
-@dataclass(frozen=True)
-class Estimate:
+class Estimate(NamedTuple):
     """The cost of the part of a run that remains."""
 
     steps: float

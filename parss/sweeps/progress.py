@@ -31,7 +31,7 @@ class SweepProgress:
         self._taken = self._ended = 0
         self._warnings: set[str] = set()
         self._due = FIRST_LINE
-        self._bar = Bar(leave=False) if sys.stdout.isatty() and not launcher_size() else None
+        self._bar, self._has_bar = Bar(leave=False), sys.stdout.isatty() and not launcher_size()
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._poll, daemon=True)
         self._thread.start()
@@ -40,8 +40,7 @@ class SweepProgress:
         self._closing.set()
         self._thread.join()
         self._report_ended()
-        if self._bar is not None:
-            self._bar.close()
+        self._bar.close()
 
     def _poll(self) -> None:
         while not self._closing.wait(POLL_SECONDS):
@@ -50,11 +49,11 @@ class SweepProgress:
 
     def _report_ended(self) -> None:
         queue = self._queue
-        while self._taken < len(queue.members) and queue.is_taken(self._taken):
+        while self._taken < len(queue.members) and queue.mark(self._taken).exists():
             self._running.append(self._taken)
             self._taken += 1
         for index in list(self._running):
-            ended = queue.has_ended(index)
+            ended = (queue.mark(index) / "ended").exists()
             self._repeat_warnings(index)
             if ended:
                 self._running.remove(index)
@@ -64,7 +63,7 @@ class SweepProgress:
 
     def _report_progress(self) -> None:
         elapsed = time.monotonic() - self._began
-        if self._bar is None and elapsed < self._due:
+        if not self._has_bar and elapsed < self._due:
             return
         statuses = [self._status(index) for index in self._running]
         shares = [min(one.time / one.t_end, 1) for one in statuses if one.t_end]
@@ -72,7 +71,7 @@ class SweepProgress:
         text = f"{self._ended} ended, {len(statuses)} running, {waiting} waiting"
         if times := sorted(one.time for one in statuses if one.state == "running"):
             text += "; t = " + " to ".join(dict.fromkeys(f"{times[end]:.4g}" for end in (0, -1)))
-        if self._bar is None:
+        if not self._has_bar:
             self._print_timed(text)
             self._due = elapsed + min(max(FIRST_LINE, elapsed / 4), LONGEST_GAP)
         else:
@@ -97,8 +96,7 @@ class SweepProgress:
         self._print(f"[{clock(time.monotonic() - self._began)}] {text}")
 
     def _print(self, line: str, stream: TextIO | None = None) -> None:
-        if self._bar is not None:
-            self._bar.clear()
+        self._bar.clear()
         with contextlib.suppress(OSError):
             print(line, file=stream, flush=True)
 

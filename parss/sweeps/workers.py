@@ -49,7 +49,7 @@ class Queue:
         while self._next < len(self.members):
             index, self._next = self._next, self._next + 1
             with writing(self.marks), contextlib.suppress(FileExistsError):
-                (self.marks / str(index)).mkdir()
+                self.mark(index).mkdir()
                 note_failure(self.members[index].folder, self.home, None)
                 return index
         return None
@@ -70,14 +70,12 @@ class Queue:
         # A signal or a time limit that stopped this member would stop the next one too.
         self._stopping |= failure is None and status.state == "stopped" and not status.stalled
         with contextlib.suppress(OSError):
-            (self.marks / str(index) / "ended").touch()
+            (self.mark(index) / "ended").touch()
         return status
 
-    def is_taken(self, index: int) -> bool:
-        return (self.marks / str(index)).exists()
-
-    def has_ended(self, index: int) -> bool:
-        return (self.marks / str(index) / "ended").exists()
+    def mark(self, index: int) -> Path:
+        """The folder that exists once a member is taken, and holds `ended` once it has ended."""
+        return self.marks / str(index)
 
 
 def count_workers(queue: Queue, world: World, jobs: int | None) -> int:

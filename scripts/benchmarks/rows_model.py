@@ -40,12 +40,14 @@ PREDICTION = """
 import json, sys
 from parss import Settings
 from parss.grid import split_grid
-from parss.studies.scaling.model import BlockTimer, Network, predict
+from parss.studies.bench.timing import bench
+from parss.studies.scaling.model import Network, block_cost, predict
 side, h, steps, warm_up, *network = json.loads(sys.argv[1])
 film = Settings(n=(2 * side, side), length=(2 * side * h, side * h), preconditioner="polynomial")
-timer, layout = BlockTimer(film, steps=steps, warm_up=warm_up), split_grid(film.n, 2, (2, 1))
-cost = timer.block_cost((side, side))
-print(predict(film, layout, timer.sample(), cost, Network(*network)).seconds_per_step)
+timer = lambda film: bench(film, steps=steps, warm_up=warm_up)
+layout = split_grid(film.n, 2, (2, 1))
+cost = block_cost(film, (side, side), timer)
+print(predict(film, layout, timer(film), cost, Network(*network))["seconds_per_step"])
 """
 
 

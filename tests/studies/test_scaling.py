@@ -15,7 +15,7 @@ from parss.grid import split_grid
 from parss.studies.bench.result import Benchmark
 from parss.studies.bench.timing import tiled
 from parss.studies.scaling.ladder import doubling_counts
-from parss.studies.scaling.model import BlockCost, BlockTimer, Network, count_traffic, predict
+from parss.studies.scaling.model import Network, block_cost, count_traffic, predict
 
 BENCH_EACH = """
 import json, sys
@@ -92,27 +92,27 @@ def test_ladders_and_weak_grids_fit_any_count(ranks):
 
 
 def test_model_charges_latency_for_neighbours_or_for_everyone():
-    sample, cost = timing(1, 1.0, iterations=3), BlockCost(0.4, 0.2)
+    sample, cost = timing(1, 1.0, iterations=3), (0.4, 0.2)
     for name, messages in (("polynomial", 4 + 3 * 4), ("fft", 4 + 3 * (4 + 2 * 63 + 2 * 7))):
         settings = Settings(n=512, preconditioner=name)
         layout = split_grid(settings.n, 64, (8, 8), fft=name == "fft")
         free, slow = (predict(settings, layout, sample, cost, Network(t, math.inf)) for t in (0, 1))
-        assert (free.seconds_per_step, free.efficiency) == pytest.approx((1, 1))
-        assert slow.seconds_per_step - free.seconds_per_step == pytest.approx(
+        assert (free["seconds_per_step"], free["efficiency"]) == pytest.approx((1, 1))
+        assert slow["seconds_per_step"] - free["seconds_per_step"] == pytest.approx(
             messages + (3 + 2.25) * 6
         )
 
 
-def test_model_finds_the_fixed_cost_of_a_step_on_blocks_of_each_size(monkeypatch):
-    def bench(film, steps, warm_up):
+def test_model_finds_the_fixed_cost_of_a_step_on_blocks_of_each_size():
+    def timer(film, steps=10):
         iterations, cells = (2 if film.tol == 1e-9 else 5) * steps, math.prod(film.n)
         seconds = steps * (1000 + 2 * cells) + iterations * (500 + cells)
         return timing(1, seconds, n=film.n, steps=steps, iterations=iterations)
 
-    monkeypatch.setattr("parss.studies.scaling.model.bench", bench)
-    timer = BlockTimer(Settings(), steps=10, warm_up=0)
-    assert timer.block_cost((8, 4)) == pytest.approx((1064, 532))
-    assert timer.block_cost((2048, 2048)) == pytest.approx((2 * 2048**2, 2048**2), rel=1e-3)
+    assert block_cost(Settings(), (8, 4), timer) == pytest.approx((1064, 532))
+    assert block_cost(Settings(), (2048, 2048), timer) == pytest.approx(
+        (2 * 2048**2, 2048**2), rel=1e-3
+    )
 
 
 def test_far_too_many_ranks_are_warned_of_and_the_usual_ones_are_not(caplog):

@@ -1,7 +1,8 @@
 """Predicting strong and weak scaling from timings of one rank."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,16 +12,15 @@ from parss.kernels.padding import column_padding, row_pitch
 from parss.kernels.residual import GHOSTS
 from parss.parallel.field import ghost_pieces
 from parss.settings.declarations import BUILT_IN_SURFACES, Settings
-from parss.solver.cost import LEAST_EFFICIENCY
 from parss.stepping.fixed import fixed_step_preconditioner
 from parss.stepping.predictor import REVIEW_EVERY
 from parss.studies.bench.result import Benchmark, format_pair
-from parss.studies.bench.timing import bench, tiled
+from parss.studies.bench.timing import tiled
 
 RANK_COUNTS = tuple(1 << power for power in range(6, 15))
-PRECONDITIONERS = ("polynomial", "fft")
 SAMPLE_SIDE = 512  # cells
 LARGEST_SIDE = 1024  # of a block that is timed; a larger one costs the same for each cell
+Timer = Callable[[Settings], Benchmark]
 
 
 class Network(NamedTuple):
@@ -28,103 +28,69 @@ class Network(NamedTuple):
     bandwidth: float  # bytes a second, for each rank
 
 
-class Prediction(NamedTuple):
-    """One step on the busiest rank."""
-
-    ranks: int
-    n: str
-    messages: float
-    bytes: float
-    seconds_per_step: float
-    efficiency: float  # against the sample's cost per cell
-
-
 class Projection(NamedTuple):
     """The predictions for one preconditioner, on those of RANK_COUNTS that the grid allows."""
 
     preconditioner: str
-    sample: Benchmark
-    predictions: list[Prediction]
+    rows: list[dict[str, Any]]  # one step on the busiest rank, for each count
     limit: str  # why they end before RANK_COUNTS does, or empty
-
-    @property
-    def advice(self) -> str:
-        """Where more ranks would be mostly wasted, if that is within the predictions."""
-        wasteful = [one.ranks for one in self.predictions if one.efficiency < LEAST_EFFICIENCY]
-        return (
-            f"under {LEAST_EFFICIENCY:.0%} efficient from {wasteful[0]:,} ranks" if wasteful else ""
-        )
+    sample: Benchmark
 
 
-class BlockCost(NamedTuple):
-    """Seconds on one block, with ghost cells, padding and Python's overhead, but no messages."""
-
-    step: float
-    iteration: float
-
-
-class BlockTimer:
-    """Times one rank on small films with the spacing and the settings of a large one."""
-
-    def __init__(self, settings: Settings, *, steps: int, warm_up: int) -> None:
-        if settings.adaptive or settings.initial not in BUILT_IN_SURFACES:
-            raise InputError("the model needs fixed steps and a built-in initial surface")
-        self.settings, self._steps, self._warm_up = settings, steps, warm_up
-        self._timings: dict[Settings, Benchmark] = {}
-
-    def sample(self) -> Benchmark:
-        """A film large enough to have the whole one's iterations a step."""
-        x, y = (min(cells, SAMPLE_SIDE) for cells in self.settings.n)
-        return self._time((x, y), self.settings.tol)
-
-    def block_cost(self, block: tuple[int, int]) -> BlockCost:
-        """Solve for both costs from two timings, whose tolerances give different iterations."""
-        x, y = (min(max(cells, 2), LARGEST_SIDE) for cells in block)
-        usual, tight = (self._time((x, y), self.settings.tol * factor) for factor in (1, 1e-3))
-        seconds, more = usual.seconds / usual.steps, tight.iterations - usual.iterations
-        # Timing noise must not make an iteration's cost negative, or more than the whole step's.
-        most = seconds / max(usual.iterations_per_step, 1)
-        measured = (tight.seconds - usual.seconds) / more if more >= usual.steps / 2 else most / 2
-        iteration = min(max(measured, most / 8), most)
-        size = max(1, block[0] * block[1] / (x * y))
-        return BlockCost(size * (seconds - usual.iterations_per_step * iteration), size * iteration)
-
-    def _time(self, n: tuple[int, int], tol: float) -> Benchmark:
-        h_x, h_y = Grid(self.settings.n, self.settings.length).spacing
-        film = self.settings.replace(n=n, length=(n[0] * h_x, n[1] * h_y), tol=tol, ranks=None)
-        if film not in self._timings:
-            self._timings[film] = bench(film, steps=self._steps, warm_up=self._warm_up)
-        return self._timings[film]
-
-
-def project(timer: BlockTimer, network: Network, *, weak: bool) -> Projection:
-    """Predict for each of RANK_COUNTS."""
-    settings, sample, name = timer.settings, timer.sample(), timer.settings.preconditioner
-    predictions: list[Prediction] = []
+def project(settings: Settings, timer: Timer, network: Network, *, weak: bool) -> Projection:
+    """Predict from one rank's timings of small films with the same spacing."""
+    if settings.adaptive or settings.initial not in BUILT_IN_SURFACES:
+        raise InputError("the model needs fixed steps and a built-in initial surface")
+    name, rows = settings.preconditioner, []
+    sample = timer(_resized(settings, settings.n, SAMPLE_SIDE))
     for ranks in RANK_COUNTS:
         whole = tiled(settings, ranks) if weak else settings
         try:
             layout = split_grid(whole.n, ranks, whole.ranks, fft=name == "fft")
         except InputError as error:
-            return Projection(name, sample, predictions, str(error).partition(":")[0])
-        cost = timer.block_cost((max(layout.widths(0)), max(layout.widths(1))))
-        predictions.append(predict(whole, layout, sample, cost, network))
-    return Projection(name, sample, predictions, "")
+            return Projection(name, rows, str(error).partition(":")[0], sample)
+        cost = block_cost(settings, (max(layout.widths(0)), max(layout.widths(1))), timer)
+        rows.append(predict(whole, layout, sample, cost, network))
+    return Projection(name, rows, "", sample)
+
+
+def block_cost(settings: Settings, block: tuple[int, int], timer: Timer) -> tuple[float, float]:
+    """The seconds of a step and of an iteration on a block, from timings at two tolerances."""
+    film = _resized(settings, block, LARGEST_SIDE)
+    usual, tight = timer(film), timer(film.replace(tol=film.tol * 1e-3))
+    seconds, more = usual.seconds / usual.steps, tight.iterations - usual.iterations
+    # Timing noise must not make an iteration's cost negative, or more than the whole step's.
+    most = seconds / max(usual.iterations_per_step, 1)
+    measured = (tight.seconds - usual.seconds) / more if more >= usual.steps / 2 else most / 2
+    iteration = min(max(measured, most / 8), most)
+    size = max(1, math.prod(block) / usual.cells)
+    return size * (seconds - usual.iterations_per_step * iteration), size * iteration
+
+
+def _resized(settings: Settings, n: tuple[int, int], most: int) -> Settings:
+    x, y = (min(max(cells, 2), most) for cells in n)
+    h_x, h_y = Grid(settings.n, settings.length).spacing
+    return settings.replace(n=(x, y), length=(x * h_x, y * h_y), ranks=None)
 
 
 def predict(
-    settings: Settings, layout: Layout, sample: Benchmark, cost: BlockCost, network: Network
-) -> Prediction:
-    """docs/scaling.md gives the formula."""
+    settings: Settings, layout: Layout, sample: Benchmark, cost: Sequence[float], network: Network
+) -> dict[str, Any]:
+    """A row of the model's table. docs/scaling.md gives the formula."""
     ranks, iterations = math.prod(layout.process_grid), sample.iterations_per_step
-    traffic = count_traffic(settings, layout, 1, iterations)
-    waits = traffic.messages * network.latency + traffic.bytes / network.bandwidth
-    busiest = waits.argmax()
-    reducing = traffic.reductions * math.ceil(math.log2(ranks)) * network.latency
-    seconds = float(cost.step + iterations * cost.iteration + waits[busiest] + reducing)
-    ideal = 1e-9 * sample.ns_per_cell_step * math.prod(settings.n) / ranks
-    messages, size = float(traffic.messages[busiest]), float(traffic.bytes[busiest])
-    return Prediction(ranks, format_pair(settings.n), messages, size, seconds, ideal / seconds)
+    messages, sizes, reductions = count_traffic(settings, layout, 1, iterations)
+    waits = messages * network.latency + sizes / network.bandwidth
+    reducing = reductions * math.ceil(math.log2(ranks)) * network.latency
+    seconds = float(cost[0] + iterations * cost[1] + waits.max() + reducing)
+    return {
+        "modelled": settings.preconditioner,
+        "ranks": ranks,
+        "n": format_pair(settings.n),
+        "messages": float(messages[waits.argmax()]),
+        "bytes": float(sizes[waits.argmax()]),
+        "seconds_per_step": seconds,
+        "efficiency": 1e-9 * sample.ns_per_cell_step * math.prod(settings.n) / ranks / seconds,
+    }
 
 
 class Traffic(NamedTuple):

@@ -12,6 +12,7 @@ from matplotlib.ticker import NullLocator, PercentFormatter
 
 from parss.analysis.tables import Table
 from parss.figures.style import complete_file, figure_style, new_figure, save_figure
+from parss.solver.cost import LEAST_EFFICIENCY
 from parss.studies.bench.result import Benchmark, format_pair
 
 if TYPE_CHECKING:  # Collecting results must not need the solver.
@@ -51,24 +52,24 @@ def report_model(
     folder: Path,
 ) -> str:
     """Write the table and the figure, and return the text to show."""
-    rows = [
-        {"modelled": projection.preconditioner, **prediction._asdict()}
-        for projection in projections
-        for prediction in projection.predictions
-    ]
+    rows = [row for one in projections for row in one.rows]
     title = (
         f"A model, not a measurement: {kind} scaling of {format_pair(size)} cells"
         f"{' a rank' if kind == 'weak' else ''}\nassumed latency {1e6 * network.latency:g} µs, "
         f"bandwidth {network.bandwidth / 1e9:g} GB/s a rank"
     )
-    notes = [
+    written = _write(folder, f"{kind}-model", rows, _model_figure(title, projections, rows))
+    return "\n\n".join([title, str(_table(rows)), "\n".join(map(_note, projections)), written])
+
+
+def _note(one: Projection) -> str:
+    wasteful = [row["ranks"] for row in one.rows if row["efficiency"] < LEAST_EFFICIENCY]
+    advice = wasteful and f"under {LEAST_EFFICIENCY:.0%} efficient from {wasteful[0]:,} ranks"
+    return (
         f"{one.preconditioner}: {one.sample.ns_per_cell_step:.1f} ns per cell and step and "
         f"{one.sample.iterations_per_step:.2f} iterations a step, measured on one rank at "
-        + "; ".join(filter(None, (format_pair(one.sample.n), one.advice, one.limit)))
-        for one in projections
-    ]
-    written = _write(folder, f"{kind}-model", rows, _model_figure(title, projections))
-    return "\n\n".join([title, str(_table(rows)), "\n".join(notes), written])
+        + "; ".join(filter(None, (format_pair(one.sample.n), advice or "", one.limit)))
+    )
 
 
 def _ladder_row(timing: Benchmark, base: Benchmark) -> Row:
@@ -116,38 +117,31 @@ def _ladder_figure(title: str, rows: Sequence[Row]) -> Figure:
     left.set_yscale("log", base=2)
     left.yaxis.set_major_formatter("{x:g}")
     left.set_ylabel(f"speed-up over {ranks[0]} rank{'s' * (ranks[0] > 1)}")
-    _finish(figure, title, ranks, max(row["efficiency"] for row in rows))
-    return figure
+    return _finished(figure, title, rows, "efficiency")
 
 
 @figure_style()
-def _model_figure(title: str, projections: Sequence[Projection]) -> Figure:
+def _model_figure(title: str, projections: Sequence[Projection], rows: Sequence[Row]) -> Figure:
     figure, (left, right) = new_figure(1, 2)
-    for index, one in enumerate(projections):
-        ranks = [prediction.ranks for prediction in one.predictions]
-        style = {"color": f"C{index}", "marker": "o", "fillstyle": "none", "linestyle": "--"}
-        label = f"{one.preconditioner} (model)" if ranks else f"{one.preconditioner}: cannot run"
-        left.plot(
-            ranks, [point.seconds_per_step for point in one.predictions], label=label, **style
-        )
-        right.plot(ranks, [point.efficiency for point in one.predictions], **style)
-        if one.limit and ranks:
-            limit = f"{one.preconditioner}: cannot run on {2 * ranks[-1]:,} ranks"
-            for axes in (left, right):
-                axes.axvline(2 * ranks[-1], color=f"C{index}", linewidth=0.6, label=limit)
+    for index, (name, own_rows, limit, _) in enumerate(projections):
+        ranks = [row["ranks"] for row in own_rows]
+        for axes, column in ((left, "seconds_per_step"), (right, "efficiency")):
+            points = [row[column] for row in own_rows]
+            label = f"{name} (model)" if ranks else f"{name}: cannot run"
+            axes.plot(ranks, points, f"C{index}o--", fillstyle="none", label=label)
+            if limit and ranks:
+                label = f"{name}: cannot run on {2 * ranks[-1]:,} ranks"
+                axes.axvline(2 * ranks[-1], color=f"C{index}", linewidth=0.6, label=label)
     left.set(yscale="log", ylabel="predicted seconds a step")
-    points = [point for one in projections for point in one.predictions]
-    counts = sorted({point.ranks for point in points})
-    _finish(figure, title, counts, max(point.efficiency for point in points))
-    right.set_ylabel("predicted efficiency")
-    return figure
+    return _finished(figure, title, rows, "predicted efficiency")
 
 
-def _finish(figure: Figure, title: str, ranks: list[int], highest_efficiency: float) -> None:
+def _finished(figure: Figure, title: str, rows: Sequence[Row], right_label: str) -> Figure:
     left, right = figure.axes
     right.axhline(1, linestyle=":", color="grey")
-    right.set(ylabel="efficiency", ylim=(0, 1.08 * max(1, highest_efficiency)))
+    right.set(ylabel=right_label, ylim=(0, 1.08 * max(1, *(row["efficiency"] for row in rows))))
     right.yaxis.set_major_formatter(PercentFormatter(1))
+    ranks = sorted({row["ranks"] for row in rows})
     ticks = ranks[:: 1 + len(ranks) // 7]
     for axes in (left, right):
         axes.set(xscale="log", xlabel="ranks")
@@ -155,3 +149,4 @@ def _finish(figure: Figure, title: str, ranks: list[int], highest_efficiency: fl
         axes.xaxis.set_minor_locator(NullLocator())
     left.legend()
     figure.suptitle(title)
+    return figure
