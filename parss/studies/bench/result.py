@@ -116,7 +116,7 @@ def format_pair(pair: tuple[float, float]) -> str:
 
 def read_benchmark(path: Path) -> Benchmark:
     """The result in a file. Lines that a launcher or a job's prologue added are passed over."""
-    text = read_text(path, any_code_page=True)
+    text = read_text(path)
     refusal = f"{path} is not a result of `parss bench --json`"
     marked = [line for line in text.splitlines() if line.startswith('{"format_version"')]
     if len(marked) > 1:
