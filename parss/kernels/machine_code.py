@@ -1,1 +1,0 @@
-from parss.compiler.cache import compiling  # noqa: F401 FORWARD
