@@ -13,10 +13,11 @@ from parss.version import __version__
 if TYPE_CHECKING:
     from parss.analysis.summary import Analysis, analyze
     from parss.running import run
+    from parss.runs import Run, open_run
     from parss.settings.declarations import Settings
     from parss.simulation import Simulation
     from parss.stepping.diagnostics import Diagnostics
-    from parss.storage.reader import Run, Snapshot, open_run
+    from parss.storage.snapshot import Snapshot
 
 __all__ = [
     "Analysis",
@@ -40,7 +41,8 @@ _HOMES = {
     "Simulation": "simulation",
     "Diagnostics": "stepping.diagnostics",
     **dict.fromkeys(("Analysis", "analyze"), "analysis.summary"),
-    **dict.fromkeys(("Run", "Snapshot", "open_run"), "storage.reader"),
+    **dict.fromkeys(("Run", "open_run"), "runs"),
+    "Snapshot": "storage.snapshot",
 }
 
 

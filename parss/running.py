@@ -12,9 +12,9 @@ from parss.job.runner import run_job
 from parss.parallel.callbacks import call_observers
 from parss.parallel.world import world_of
 from parss.progress import ProgressBar
+from parss.runs import Run, public_run
 from parss.settings.declarations import Settings, checked, given_in, given_settings
 from parss.simulation import Observer
-from parss.storage.reader import Run
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -68,7 +68,7 @@ def run(
     with contextlib.ExitStack() as stack:
         if progress and world.rank == 0:
             watchers.append(stack.enter_context(contextlib.closing(ProgressBar())))
-        return run_job(given, watchers, started, world, chosen=chosen)
+        return public_run(run_job(given, watchers, started, world, chosen=chosen))
 
 
 def _merge(

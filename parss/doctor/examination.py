@@ -41,14 +41,11 @@ def examine() -> Iterator[tuple[str, Finding]]:
     yield "MPI library", library
 
     program = shutil.which("mpirun") or shutil.which("mpiexec")
-    launch: Sequence[str] = ()
-    if program is None:
-        yield "launcher", Finding("absent", "no mpirun or mpiexec is on the PATH")
-    else:
+    verdict, detail = Finding("absent", "no mpirun or mpiexec is on the PATH")
+    if program:
         verdict, detail = _attempt_apart("launcher", launch=[program, "-n", "2"])
-        yield "launcher", Finding(verdict, f"{program}: {detail}")
-        if verdict == "ok":
-            launch = [program, "-n", "2"]
+    yield "launcher", Finding(verdict, f"{program}: {detail}" if program else detail)
+    launch = [program, "-n", "2"] if program and verdict == "ok" else []
 
     for part in ("parallel HDF5", "distributed FFT"):
         yield part, _attempt_apart(part, launch=launch, with_mpi=library.verdict == "ok")

@@ -5,6 +5,7 @@ A trial returns what it found, or raises. All ranks of its `comm` call it, and N
 
 import importlib.util
 import json
+import os
 import sys
 import tempfile
 from collections.abc import Callable
@@ -14,7 +15,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from parss.errors import InputError
-from parss.parallel.launcher import launcher_rank, under_launcher
+from parss.parallel.launcher import launcher_rank
 from parss.parallel.library import load_mpi
 from parss.parallel.world import launched_world
 
@@ -53,7 +54,7 @@ def _try_library(_: Any) -> str:
 
 def _try_ranks(comm: Any) -> str:
     """Sum the ranks' numbers, and count their hosts."""
-    if comm is None:
+    if comm is None or comm.size == 1:
         raise RuntimeError("each process believes that it is alone")
     total, expected = comm.allreduce(comm.rank), comm.size * (comm.size - 1) // 2
     if total != expected:
@@ -72,9 +73,9 @@ def _try_hdf5(comm: Any) -> str:
     if comm is None:
         raise NotInstalledError(f"{versions} is parallel, and there is no MPI to try it with")
 
-    scratch = _scratch_folder() if comm.rank == 0 else None
-    try:
-        path = Path(comm.bcast(scratch and scratch.name), "trial.h5")
+    place = Path.cwd() if os.access(".", os.W_OK) else Path(tempfile.gettempdir())
+    with tempfile.TemporaryDirectory(prefix=".parss-doctor-", dir=place) as scratch:
+        path = Path(comm.bcast(scratch), "trial.h5")
         expected = np.arange(8.0 * comm.size).reshape(comm.size, 8)
         with h5py.File(path, "w", driver="mpio", comm=comm) as file:
             rows = file.create_dataset("rows", expected.shape, "f8")
@@ -84,11 +85,8 @@ def _try_hdf5(comm: Any) -> str:
         with h5py.File(path, "r", locking=False) as file:
             intact = np.array_equal(file["rows"], expected)
         if not all(comm.allgather(intact)):
-            raise RuntimeError(f"a file in {path.parent.parent} read back wrong")
-    finally:
-        if scratch:
-            scratch.cleanup()
-    return f"{versions} wrote a file in {path.parent.parent} from {_ranks(comm.size)}"
+            raise RuntimeError(f"a file in {place} read back wrong")
+    return f"{versions} wrote a file in {place} from {_ranks(comm.size)}"
 
 
 def _try_fft(comm: Any) -> str:
@@ -118,36 +116,24 @@ def _try_fft(comm: Any) -> str:
     return f"mpi4py-fft {mpi4py_fft.__version__} gave a cosine's spectrum on {_ranks(size)}"
 
 
-def _scratch_folder() -> tempfile.TemporaryDirectory[str]:
-    try:
-        return tempfile.TemporaryDirectory(prefix=".parss-doctor-", dir=Path.cwd())
-    except OSError:
-        return tempfile.TemporaryDirectory(prefix="parss-doctor-")
-
-
 def _ranks(count: int) -> str:
     return f"{count} rank{'s' * (count > 1)}"
 
 
-def _communicator(with_mpi: bool) -> Any:
-    if under_launcher():
-        return launched_world().mpi
-    return load_mpi().COMM_SELF if with_mpi else None
-
-
-TRIALS: dict[str, Callable[[bool], str]] = {
+TRIALS: dict[str, Callable[[Any], str]] = {
     "compiler": _try_compiler,
     "MPI library": _try_library,
-    "launcher": lambda _: _try_ranks(launched_world().mpi),
-    "parallel HDF5": lambda with_mpi: _try_hdf5(_communicator(with_mpi)),
-    "distributed FFT": lambda with_mpi: _try_fft(_communicator(with_mpi)),
+    "launcher": _try_ranks,
+    "parallel HDF5": _try_hdf5,
+    "distributed FFT": _try_fft,
 }
 
 
 def attempt(part: str, *, with_mpi: bool) -> Finding:
     """Try one part. Under a launcher, every rank must call this."""
     try:
-        return Finding("ok", TRIALS[part](with_mpi))
+        comm = launched_world().mpi or (load_mpi().COMM_SELF if with_mpi else None)
+        return Finding("ok", TRIALS[part](comm))
     except NotInstalledError as error:
         return Finding("absent", str(error))
     except Exception as error:  # A broken installation can raise anything.

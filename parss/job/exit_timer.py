@@ -47,36 +47,31 @@ class _Timer:
     message_length: int
     closed: bool
     pipe: int  # Python writes a byte to it to wake the thread.
-    # The rest are addresses.
-    pipe_to_poll: int
-    byte: int
-    heartbeat_file: int
-    message: int
-    command: int
 
 
 @Kernel
-def _count_down(timer: _Timer, activity: Activity, libc: Indices) -> None:
+def _count_down(timer: _Timer, activity: Activity, libc: Indices, buffers: Indices) -> None:
     """Adds up its waits and reads no clock, so the time that a job is suspended does not count."""
     poll, read, creat, close, set_handler = libc[0], libc[1], libc[2], libc[3], libc[4]
     alarm, write, system, leave = libc[5], libc[6], libc[7], libc[8]
-    callbacks = -1
+    pollfd, byte, heartbeat_file, message = buffers[0], buffers[1], buffers[2], buffers[3]
+    command, callbacks = buffers[4], -1
     while timer.elapsed < timer.deadline:
         interval = timer.interval
-        if call_native(poll, (timer.pipe_to_poll, 1, interval)) > 0:
-            call_native(read, (timer.pipe, timer.byte, 1))
+        if call_native(poll, (pollfd, 1, interval)) > 0:
+            call_native(read, (timer.pipe, byte, 1))
             if timer.closed:
                 return
         elif activity.phase != _CALLBACK:
             timer.elapsed += interval
         elif activity.callbacks == callbacks:  # One callback has lasted a whole interval.
-            file: Any = np.int64(call_native(creat, (timer.heartbeat_file, 0o666)))
+            file: Any = np.int64(call_native(creat, (heartbeat_file, 0o666)))
             call_native(close, (file,))
         callbacks = activity.callbacks
     call_native(set_handler, (_SIGALRM, 0))
     call_native(alarm, (5,))  # in case the log is stuck too
-    call_native(write, (_STANDARD_ERROR, timer.message, timer.message_length))
-    call_native(system, (timer.command,))
+    call_native(write, (_STANDARD_ERROR, message, timer.message_length))
+    call_native(system, (command,))
     call_native(leave, (timer.status,))  # Over a cut link, MPI_Abort would never return.
 
 
@@ -85,20 +80,16 @@ class ExitTimer:
 
     def __init__(self, activity: Activity, interval: float) -> None:
         self._pipe = os.pipe()
-        self._pollfd = (ctypes.c_int * 2)(self._pipe[0], select.POLLIN)
-        self._byte, self._file, self._message = (
-            ctypes.create_string_buffer(_TEXT_BYTES) for _ in range(3)
-        )
-        self._command = ctypes.create_string_buffer(os.fsencode(_command_to_kill_launcher()))
+        pollfd = (ctypes.c_int * 2)(self._pipe[0], select.POLLIN)
+        byte, self._file, self._message = map(ctypes.create_string_buffer, [_TEXT_BYTES] * 3)
+        command = ctypes.create_string_buffer(os.fsencode(_command_to_kill_launcher()))
+        self._buffers: list[Any] = [pollfd, byte, self._file, self._message, command]
         timer = self._timer = _Timer()
         timer.interval, timer.deadline, timer.pipe = round(1000 * interval), _NEVER, self._pipe[0]
-        buffers: list[Any] = [self._pollfd, self._byte, self._file, self._message, self._command]
-        timer.pipe_to_poll, timer.byte, timer.heartbeat_file, timer.message, timer.command = map(
-            ctypes.addressof, buffers
-        )
         libc = ctypes.CDLL(None)
         functions = [ctypes.cast(libc[name], ctypes.c_void_p).value for name in _LIBC]
-        count_down = _count_down.bind(timer, activity, np.array(functions))
+        buffers = [*map(ctypes.addressof, self._buffers)]
+        count_down = _count_down.bind(timer, activity, np.array(functions), np.array(buffers))
         self._thread = threading.Thread(target=count_down, name="parss exit timer", daemon=True)
         self._thread.start()
 

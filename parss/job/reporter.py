@@ -19,7 +19,7 @@ from parss.parallel.world import World
 from parss.progress import Pace
 from parss.settings.declarations import Settings
 from parss.storage.atomic import partial_path
-from parss.storage.lock_owner import LOCK_NAME, STATUS_NAME, owner_name, read_owner
+from parss.storage.lock import LOCK_NAME, STATUS_NAME, owner_name, read_owner
 
 
 class Reporter:
@@ -60,10 +60,8 @@ class Reporter:
             self._write()
             threading.Thread(target=self._keep_writing, name="parss status", daemon=True).start()
 
-    def note_checkpoint(self) -> None:
-        """The film's present step has been saved."""
-        if self._film:
-            self._job = replace(self._job, checkpoint_step=self._film.steps)
+    def note_checkpoint(self, step: int) -> None:
+        self._job = replace(self._job, checkpoint_step=step)
 
     def finish(self) -> None:
         """Remove the status file: a finished run's state is read from its results."""

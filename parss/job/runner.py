@@ -25,7 +25,7 @@ from parss.settings.schedules import reached
 from parss.simulation import Observer, require_same_settings, simulation_of, step_until
 from parss.storage.blocks import describe_writer
 from parss.storage.folder import RunFolder
-from parss.storage.reader import Run, open_run
+from parss.storage.reader import StoredRun, read_run
 from parss.surfaces.start_from import inherit_settings
 
 log = logging.getLogger(__name__)
@@ -38,7 +38,7 @@ def run_job(
     world: World | None = None,
     *,
     chosen: Collection[str] | None = None,
-) -> Run:
+) -> StoredRun:
     """Run on `world`, by default all ranks, with observers that answer alike on all of them.
 
     `started` is the wall-clock time from which `max_walltime` counts. `chosen` names the settings
@@ -75,7 +75,7 @@ def run_job(
             reporter.begin(film)
             supervisor.begin_stepping(film.settings)
             _advance(film, recorder, reporter, observers, started)
-        return world.on_first(lambda: open_run(path))
+        return world.on_first(lambda: read_run(path))
 
 
 def join_ranks(settings: Settings, started: float) -> World:
@@ -134,7 +134,7 @@ def _advance(
         activity.phase = Phase.STEPPING
 
     record()
-    stop_check = StopCheck(film.domain.world, film.settings, started, recorder, reporter)
+    stop_check = StopCheck(film, started, recorder, reporter)
     step_until(simulation_of(film), film.settings.t_end, [record, *observers, stop_check])
     activity.phase = Phase.STOPPING
     if reached(film.time, film.settings.t_end):

@@ -14,7 +14,7 @@ from typing import Literal
 from parss.errors import InputError
 from parss.settings.schedules import reached
 from parss.settings.toml_file import read_toml
-from parss.storage.lock_owner import LOCK_NAME, STATUS_NAME, holder_is_alive
+from parss.storage.lock import LOCK_NAME, STATUS_NAME, holder_is_alive
 
 HEARTBEAT = 10.0  # seconds between a running job's reports
 
@@ -104,9 +104,9 @@ def _last_snapshot(folder: Path) -> tuple[int, float] | None:
     """Slow, and so only for a run that has lost its series."""
     if not (folder / "snapshots").is_dir():
         return None
-    from parss.storage.reader import open_run
+    from parss.storage.reader import read_run
 
     with contextlib.suppress(InputError, IndexError):
-        last = open_run(folder).snapshots[-1]
+        last = read_run(folder).snapshots[-1]
         return last.step, last.time
     return None

@@ -5,12 +5,12 @@ import time
 
 import numpy as np
 
+from parss.film import Film
 from parss.job import signals
 from parss.job.limits import job_deadline
 from parss.job.recorder import Recorder
 from parss.job.reporter import Reporter
-from parss.parallel.world import Phase, World
-from parss.settings.declarations import Settings
+from parss.parallel.world import Phase
 
 POLL_SECONDS = 0.05  # Open MPI's mpirun kills within a second of passing on SIGTERM
 LONGEST_STRIDE = 50  # steps
@@ -20,18 +20,11 @@ SHUTDOWN_SECONDS = 0.5
 class StopCheck:
     """An observer. Every few steps the ranks share what they know, so that all decide alike."""
 
-    def __init__(
-        self,
-        world: World,
-        settings: Settings,
-        started: float,
-        recorder: Recorder,
-        reporter: Reporter,
-    ) -> None:
+    def __init__(self, film: Film, started: float, recorder: Recorder, reporter: Reporter) -> None:
         self.reason = ""  # why the run stopped early
-        self._world, self._interval = world, settings.checkpoint_every
+        self._film, self._world = film, film.domain.world
         self._recorder, self._reporter = recorder, reporter
-        self._deadline, self._limit = job_deadline(settings.max_walltime, started)
+        self._deadline, self._limit = job_deadline(film.settings.max_walltime, started)
         # One slow write in the past must not leave every later job no time to work.
         self._largest_reserve = (self._deadline - started) / 2
         self._stride = self._countdown = 1
@@ -41,12 +34,12 @@ class StopCheck:
         self._countdown -= 1
         if self._countdown > 0:
             return False
-        now = time.time()
+        now, interval = time.time(), self._film.settings.checkpoint_every
         step_seconds = max(now - self._polled, 1e-6) / self._stride
         # Twice what the next steps and a checkpoint should take, as both vary.
         work = max(step_seconds, POLL_SECONDS) + self._recorder.checkpoint_seconds
         reserve = min(2 * work + SHUTDOWN_SECONDS, self._largest_reserve)
-        late, due = now + reserve > self._deadline, now > self._checkpointed + self._interval
+        late, due = now + reserve > self._deadline, now > self._checkpointed + interval
         own = np.array([signals.received(), late, due, step_seconds], float)
         number, is_late, is_due, step_seconds = self._world.max(own)
         if number or is_late:
@@ -54,7 +47,7 @@ class StopCheck:
             return True
         if is_due:
             self.checkpoint()
-        stride = min(POLL_SECONDS, self._interval) / step_seconds
+        stride = min(POLL_SECONDS, interval) / step_seconds
         self._stride = self._countdown = max(1, min(int(stride), LONGEST_STRIDE))
         self._polled = time.time()
         return False
@@ -62,5 +55,5 @@ class StopCheck:
     def checkpoint(self) -> None:
         with self._world.in_phase(Phase.WRITING):
             self._recorder.checkpoint()
-        self._reporter.note_checkpoint()
+        self._reporter.note_checkpoint(self._film.steps)
         self._checkpointed = time.time()

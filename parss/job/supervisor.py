@@ -16,7 +16,7 @@ from parss.parallel.failure import reporting_delay
 from parss.parallel.launcher import launcher_rank
 from parss.parallel.world import Activity, Phase, World
 from parss.settings.declarations import Settings
-from parss.storage.lock_owner import BEACON_NAME
+from parss.storage.lock import BEACON_NAME
 
 SHORTEST_INTERVAL, LONGEST_INTERVAL = 0.05, 2.0  # seconds between checks
 REPORTING_SECONDS = 3.0  # that the exit timer leaves for writing the status file

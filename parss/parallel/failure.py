@@ -53,13 +53,11 @@ def report_once(message: str, status: int = FAILED) -> None:
                 # A launcher ends the job when one process exits: let the first one print.
                 time.sleep(FAILURE_WAIT)
                 return
-    if _failing_ranks is None:
-        _print_error(message)
-        return
     abort_unless_all(message, status)
-    if _failing_ranks.rank == 0:
+    if _failing_ranks is None or _failing_ranks.rank == 0:
         _print_error(message)
-    _failing_ranks.Barrier()
+    if _failing_ranks is not None:
+        _failing_ranks.Barrier()
 
 
 def abort_unless_all(message: str, status: int = FAILED) -> None:

@@ -26,9 +26,6 @@ def use_main_thread_only() -> None:
     _threads_may_call = False
 
 
-promise_one_caller = use_main_thread_only  # FORWARD
-
-
 def load_mpi() -> Any:
     """The module `mpi4py.MPI`, started."""
     library = sys.modules.get("mpi4py.MPI") or _import_mpi()

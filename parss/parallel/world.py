@@ -15,7 +15,7 @@ from parss.compiler.arguments import record
 from parss.errors import InputError, ParssError, RunError
 from parss.parallel.failure import abort_after, guard, reporting_delay
 from parss.parallel.launcher import under_launcher
-from parss.parallel.library import load_mpi  # FORWARD
+from parss.parallel.library import load_mpi
 from parss.parallel.meter import Meter
 
 LONGEST_WAIT = 60.0  # seconds that a failed rank waits for the others
@@ -161,14 +161,11 @@ class World:
     def logging_from_first(self) -> Iterator[None]:
         """Meanwhile only the first rank logs."""
         logger = logging.getLogger("parss")
-        level = logger.level
-        if self.rank > 0:
-            logger.setLevel(logging.CRITICAL)
-        try:
-            yield
-        finally:
+        with contextlib.ExitStack() as stack:
             if self.rank > 0:
-                logger.setLevel(level)
+                stack.callback(logger.setLevel, logger.level)
+                logger.setLevel(logging.CRITICAL)
+            yield
 
     def free(self) -> None:
         """Free the communicators, of which MPI has only a few thousand."""

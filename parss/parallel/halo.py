@@ -1,1 +1,0 @@
-from parss.parallel.field import ghost_pieces  # noqa: F401 FORWARD
