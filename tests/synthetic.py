@@ -4,7 +4,7 @@ import h5py
 import numpy as np
 
 from parss.settings.declarations import Settings
-from parss.storage.reader import open_snapshot
+from parss.storage.snapshot import open_snapshot
 
 COLUMNS = ("step", "time", "dt", "energy", "modified_energy", "roughness", "mean", "iterations")
 TIMES = np.geomspace(1e-3, 100, 101)

@@ -30,10 +30,6 @@ class PowerLaw:
     def __call__(self, time: np.ndarray) -> np.ndarray:
         return self.prefactor * time**self.exponent
 
-    def __repr__(self) -> str:
-        law = f"{self.prefactor:.4g} t^{self.exponent:.4f}"
-        return f"<PowerLaw {law}, t = {self.start:.4g} to {self.end:.5g}>"
-
 
 @dataclass(frozen=True)
 class LogarithmicLaw:
@@ -54,9 +50,6 @@ class LogarithmicLaw:
         """The law as text, up to the `ln t` that ends it."""
         return f"{self.intercept:.4g} {'-' if self.rate < 0 else '+'} {abs(self.rate):.4g}"
 
-    def __repr__(self) -> str:
-        return f"<LogarithmicLaw {self.formula} ln t, t = {self.start:.4g} to {self.end:.5g}>"
-
 
 @dataclass(frozen=True)
 class Estimate:
@@ -72,9 +65,6 @@ class Estimate:
 
     def __str__(self) -> str:
         return format(self)
-
-    def __repr__(self) -> str:
-        return f"<Estimate {self} from {self.count}>"
 
 
 def fit_logarithm(

@@ -20,7 +20,7 @@ from parss.analysis.surfaces import Surface, measure_surface
 from parss.analysis.windows import Stages, find_stages
 from parss.errors import InputError
 from parss.job.status import read_status
-from parss.storage.reader import Run
+from parss.storage.reader import StoredRun
 
 logger = logging.getLogger(__name__)
 
@@ -30,7 +30,7 @@ class RunAnalysis:
     """What was measured on one run. `fits` lacks any quantity that has no power law."""
 
     name: str
-    run: Run
+    run: StoredRun
     expected: Expectations
     stages: Stages
     surfaces: list[Surface]
@@ -88,7 +88,7 @@ class RunAnalysis:
         return self.expected.laws.logarithmic_energy or negative
 
 
-def measure_run(name: str, run: Run) -> RunAnalysis:
+def measure_run(name: str, run: StoredRun) -> RunAnalysis:
     """Measure every snapshot. Nothing is fitted yet."""
     expected = expectations_of(run.settings)
     snapshots = tqdm(run.snapshots, name, unit="snapshot", leave=False, delay=2, disable=None)

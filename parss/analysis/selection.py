@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from parss.errors import InputError
-from parss.storage.reader import Run, find_runs, open_run
-from parss.sweeps.standing import missing_members
+from parss.storage.reader import StoredRun, find_runs, read_run
+from parss.sweeps.folder import missing_members
 from parss.text import typed_path
 
-Source = Run | str | os.PathLike[str]
+Source = StoredRun | str | os.PathLike[str]
 
 logger = logging.getLogger(__name__)
 
@@ -29,7 +29,7 @@ class LeftOut:
 class Selection:
     """Runs by name. One that cannot be read is left out, unless the user named it: an error."""
 
-    runs: dict[str, Run] = field(default_factory=dict)
+    runs: dict[str, StoredRun] = field(default_factory=dict)
     left_out: list[LeftOut] = field(default_factory=list)
     named: set[str] = field(default_factory=set)  # by the user, and not found in a folder
 
@@ -47,7 +47,7 @@ def select_runs(sources: Iterable[Source | Iterable[Source]]) -> Selection:
     found = {path.resolve(): (path, why) for source in given for path, why in _members(source)}
     if not found:
         raise InputError("name a run, or a folder of runs")
-    opened = {source.path.resolve(): source for source in given if isinstance(source, Run)}
+    opened = {source.path.resolve(): source for source in given if isinstance(source, StoredRun)}
     names = dict(zip(found, _run_names(list(found)), strict=True))
     named = {_folder(source).resolve() for source in given}
     selection = Selection(named={name for path, name in names.items() if path in named})
@@ -55,7 +55,7 @@ def select_runs(sources: Iterable[Source | Iterable[Source]]) -> Selection:
         try:
             if why_absent is not None:
                 raise InputError(why_absent)
-            selection.runs[names[resolved]] = opened.get(resolved) or open_run(path)
+            selection.runs[names[resolved]] = opened.get(resolved) or read_run(path)
         except InputError as error:
             selection.leave_out(names[resolved], path, error)
     return selection
@@ -81,18 +81,18 @@ def _members(source: Source) -> list[tuple[Path, str | None]]:
     members: list[tuple[Path, str | None]] = [(path, None) for path in find_runs(folder)]
     for path, status in missing_members(folder):
         members.append((path, ("failed: " if status.state == "failed" else "") + status.reason))
-    if not (members or isinstance(source, Run) or (folder / "config.toml").is_file()):
+    if not (members or isinstance(source, StoredRun) or (folder / "config.toml").is_file()):
         raise InputError(f"{folder} is not a run: it has no config.toml, and holds no runs")
     return members or [(folder, None)]
 
 
 def _folder(source: Source) -> Path:
-    return source.path if isinstance(source, Run) else typed_path(source)
+    return source.path if isinstance(source, StoredRun) else typed_path(source)
 
 
 def _flattened(sources: Iterable[Source | Iterable[Source]]) -> Iterator[Source]:
     for source in sources:
-        if isinstance(source, Run | str | os.PathLike):
+        if isinstance(source, StoredRun | str | os.PathLike):
             yield source
         elif isinstance(source, Iterable):
             yield from _flattened(source)

@@ -1,6 +1,6 @@
-"""The structure factor, the height-height correlation and the mound size of one surface.
+"""The structure factor, the height-height correlation and the sizes of one surface.
 
-All three come from the power in each Fourier mode of the full grid. Nothing is subsampled.
+All come from the power in each Fourier mode of the full grid. Nothing is subsampled.
 """
 
 import math
@@ -8,17 +8,21 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, special
+from scipy import fft, optimize, special
 
 from parss import grid
 from parss.analysis.strips import spacing, strips
-from parss.storage.reader import Snapshot
+from parss.storage.snapshot import Snapshot
 
 BAND_BYTES = 2**28
 # The correlation needs |k| far more finely than the structure factor does. Being odd, this count
 # centres a bin on each ring's middle.
 _BINS_A_RING = 33
 _DISTANCES_A_DECADE = 40
+_HALF = math.sqrt(1 / 2)
+AXES = ((1.0, 0.0), (0.0, 1.0))
+DIAGONALS = ((_HALF, _HALF), (_HALF, -_HALF))
+_SEARCH_FACTOR = 1.1  # between the distances at which the correlation is tried
 
 
 @dataclass(frozen=True)
@@ -133,3 +137,39 @@ def _fourier_coefficients(snapshot: Snapshot) -> Iterator[tuple[slice, np.ndarra
             band[:, rows] = transformed[:, first : first + width].T
         for part in grid.strips(*band.shape):
             yield slice(first + part.start, first + part.stop), fft.fft(band[part], norm="forward")
+
+
+def measure_directed_sizes(snapshot: Snapshot) -> tuple[float | None, float | None]:
+    """The sizes along the axes and the diagonals. None is longer than half the shorter side.
+
+    Each is the distance over which the autocorrelation of the slope across the path falls to 1/2.
+    """
+    width, bins = wavenumber_bins(snapshot)
+    # The power of the slope across the path, and its moment, by the wavenumber along the path.
+    power, moment = np.zeros((2, 2, bins))
+    for k_x, k_y, _, mode_power in mode_powers(snapshot):
+        for family, directions in enumerate((AXES, DIAGONALS)):
+            for e_x, e_y in directions:
+                along = np.abs(e_x * k_x + e_y * k_y).ravel()
+                weight = ((e_x * k_y - e_y * k_x) ** 2 * mode_power).ravel()
+                index = np.rint(along / width).astype(np.intp)
+                power[family] += np.bincount(index, weight, bins)
+                moment[family] += np.bincount(index, weight * along, bins)
+    axis, diagonal = (_half_distance(*pair, snapshot) for pair in zip(power, moment, strict=True))
+    return axis, diagonal
+
+
+def _half_distance(power: np.ndarray, moment: np.ndarray, snapshot: Snapshot) -> float | None:
+    if not (kept := power > 0).any():
+        return None
+    wavenumber, share = moment[kept] / power[kept], power[kept] / power.sum()
+
+    def excess(distance: float) -> float:
+        return float(share @ np.cos(wavenumber * distance)) - 1 / 2
+
+    near, far, farthest = 0.0, min(spacing(snapshot)) / 4, min(snapshot.length) / 2
+    while excess(far) > 0:
+        if far >= farthest:
+            return None
+        near, far = far, min(_SEARCH_FACTOR * far, farthest)
+    return float(optimize.brentq(excess, near, far))

@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,8 +10,8 @@ import numpy as np
 from parss.analysis import tables
 from parss.analysis.groups import Group, fit_in_groups
 from parss.analysis.runs import RunAnalysis, measure_run
-from parss.analysis.selection import LeftOut, Selection, Source, select_runs
-from parss.analysis.windows import Window, WindowLike
+from parss.analysis.selection import LeftOut, Selection, select_runs
+from parss.analysis.windows import Window
 from parss.errors import InputError
 
 
@@ -77,28 +76,8 @@ class Analysis:
         )
 
 
-def analyze(*runs: Source | Iterable[Source], window: WindowLike = None) -> Analysis:
-    """Measure the surfaces of runs, fit their growth laws, and average over their seeds.
-
-    Parameters
-    ----------
-    *runs : Run, str, path, or an iterable of these
-        Opened runs, their folders, or folders of runs such as a sweep's.
-    window : pair of float, or str, optional
-        The times to fit, as `(10, 3000)` or `"10:3000"`. An end that is None or left out is
-        chosen from the runs: the end of the first transient, or the onset of saturation.
-
-    Returns
-    -------
-    Analysis
-        What `parss analyze` prints.
-
-    Raises
-    ------
-    InputError
-        If the window is not valid, a run that was named cannot be read, or no run is found.
-    """
-    return analyze_selection(window=Window.parse(window), selection=select_runs(runs))
+def analyze(*runs: Any, window: Any = None) -> Analysis:  # FORWARD
+    return analyze_selection(select_runs(runs), Window.parse(window))
 
 
 def analyze_selection(selection: Selection, window: Window) -> Analysis:

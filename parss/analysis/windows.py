@@ -10,7 +10,7 @@ import numpy as np
 from parss.analysis.expectations import Expectations
 from parss.analysis.surfaces import Surface
 from parss.errors import InputError
-from parss.storage.reader import Run
+from parss.storage.reader import StoredRun
 
 # In units of ε². The fastest wave grows by a factor e in 4ε², so mounds have long since formed.
 _COARSENING_START = 100
@@ -35,7 +35,7 @@ class Stages:
     last_time: float
 
 
-def find_stages(run: Run, surfaces: Sequence[Surface], expected: Expectations) -> Stages:
+def find_stages(run: StoredRun, surfaces: Sequence[Surface], expected: Expectations) -> Stages:
     time, settling = run.series["time"], _COARSENING_START * run.settings.epsilon**2
     if not time.size:
         return Stages(settling, settling, None, "", 0.0)
@@ -53,7 +53,7 @@ def find_stages(run: Run, surfaces: Sequence[Surface], expected: Expectations) -
     return Stages(start, transient_end, saturation, cause, float(time.max()))
 
 
-def _end_of_first_growth(run: Run, settling: float) -> float:
+def _end_of_first_growth(run: StoredRun, settling: float) -> float:
     """When the roughness, after its first decay, stops growing faster than in proportion to t."""
     time, roughness = run.series["time"], run.series["roughness"]
     age, row = time - time[0], int(roughness.argmin())
@@ -66,7 +66,7 @@ def _end_of_first_growth(run: Run, settling: float) -> float:
     return float(time[onsets[0] + np.argmin(np.append(rapid[onsets[0] :], False))])
 
 
-def _spanning(run: Run, surfaces: Sequence[Surface], expected: Expectations) -> np.ndarray:
+def _spanning(run: StoredRun, surfaces: Sequence[Surface], expected: Expectations) -> np.ndarray:
     """The rows from which mounds span half of the shorter side."""
     time, side = run.series["time"], min(run.settings.length or (math.inf,))
     if expected.facet_slope is not None:
@@ -81,7 +81,7 @@ def _spanning(run: Run, surfaces: Sequence[Surface], expected: Expectations) -> 
     return np.logical_and.accumulate(large[::-1])[::-1]
 
 
-def _straight(run: Run, surfaces: Sequence[Surface]) -> np.ndarray:
+def _straight(run: StoredRun, surfaces: Sequence[Surface]) -> np.ndarray:
     """The rows from which ridges stay a quarter of the side long. Mounds get there later."""
     least = min(run.settings.length or (math.inf,)) / 4
     long = itertools.takewhile(
@@ -90,7 +90,7 @@ def _straight(run: Run, surfaces: Sequence[Surface]) -> np.ndarray:
     return run.series["time"] >= min((one.time for one in long), default=math.inf)
 
 
-def _stalled(run: Run, expected: Expectations) -> np.ndarray:
+def _stalled(run: StoredRun, expected: Expectations) -> np.ndarray:
     """The rows after which the energy hardly falls, though the run lasts ten times as long."""
     time, energy, roughness = (run.series[name] for name in ("time", "energy", "roughness"))
     if expected.driven:

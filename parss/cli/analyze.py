@@ -7,7 +7,7 @@ error, and the groups are compared. A run may still be in progress.
 import argparse
 import json
 
-from parss.analysis.summary import analyze
+from parss.analyses import analyze
 from parss.errors import FINISHED
 
 

@@ -9,7 +9,6 @@ import contextlib
 import logging
 from pathlib import Path
 
-from parss.cli.progress import Progress
 from parss.errors import FINISHED, InputError
 from parss.grid import split_grid
 from parss.parallel.world import launched_world
@@ -57,7 +56,7 @@ def main(arguments: argparse.Namespace) -> int:
         _check_ranks(name, arguments.quick, launched_world().size)
     for name in names:
         folder = arguments.output / (f"{name}-quick" if arguments.quick else name)
-        _perform(name, Study(folder, arguments.quick, lambda: contextlib.closing(Progress())))
+        _perform(name, Study(folder, arguments.quick))
     return FINISHED
 
 

@@ -16,7 +16,7 @@ from parss.parallel.launcher import launcher_rank
 from parss.settings.declarations import given_in, parse_setting
 from parss.studies.square.report import write_report
 from parss.studies.square.study import FULL, QUICK, Plan, finished_members, measure_study
-from parss.sweeps import Member
+from parss.sweeps.members import Member
 from parss.sweeps.running import exit_status, run_members
 from parss.text import nearest, typed_path
 

@@ -15,8 +15,7 @@ from parss.analysis.fits import LocalExponent
 from parss.analysis.groups import Group
 from parss.analysis.runs import in_words
 from parss.figures.style import (
-    GUIDE_COLOUR,
-    GUIDE_DASHES,
+    GUIDES,
     LABELS,
     PAGE_WIDTH,
     TIME,
@@ -53,7 +52,8 @@ def exponents_figure(groups: Sequence[Group]) -> Figure:
         if axes.lines:
             drawn = (group for group in groups if group.local_exponents.get(quantity))
             expected = (group.members[0].expected.exponents(quantity) for group in drawn)
-            _draw_levels(axes, itertools.chain.from_iterable(expected))
+            if levels := draw_levels(axes, itertools.chain.from_iterable(expected)):
+                axes.legend(levels.values(), levels)
             if len(groups) == 1 and groups[0].window[0] < groups[0].window[1]:
                 axes.axvspan(*np.clip(groups[0].window, *axes.get_xlim()), color="0.93", zorder=0)
     if 1 < len(groups) <= _LONGEST_GROUP_LEGEND:
@@ -79,15 +79,13 @@ def draw_local_exponents(axes: Axes, local: Sequence[LocalExponent], **style: An
         axes.update_datalim([(local[0].start, 0), (local[-1].end, 0)], updatey=False)
 
 
-def _draw_levels(axes: Axes, exponents: Iterable[Exponent]) -> None:
-    """A level line for each expected exponent, with a legend."""
-    distinct = {exponent_text(exponent): float(exponent) for exponent in exponents}
-    lines = [
-        axes.axhline(level, color=GUIDE_COLOUR, linestyle=dashes, linewidth=0.8, zorder=1)
-        for level, dashes in zip(distinct.values(), itertools.cycle(GUIDE_DASHES))
-    ]
-    if lines:
-        axes.legend(lines, [text.replace("-", "−") for text in distinct])
+def draw_levels(axes: Axes, exponents: Iterable[Exponent]) -> dict[str, Line2D]:
+    """A level line for each expected exponent. Returns the lines by their labels."""
+    levels = {exponent_text(one).replace("-", "−"): float(one) for one in exponents}
+    return {
+        text: axes.axhline(level, **style, linewidth=0.8, zorder=1)
+        for (text, level), style in zip(levels.items(), itertools.cycle(GUIDES))
+    }
 
 
 @figure_style()
@@ -132,6 +130,6 @@ def _draw_exponents(axes: Axes, groups: Sequence[Group], quantity: str) -> None:
             words = "goes as ln $t$" if quantity == "energy" and group.energy_rate else "no fit"
             axes.text(0.5, row, words, transform=place, ha="center", va="center", color="0.4")
         expected = list(map(float, group.members[0].expected.exponents(quantity)))
-        axes.vlines(expected, row - 0.5, row + 0.5, GUIDE_COLOUR, ":", linewidth=0.8)
+        axes.vlines(expected, row - 0.5, row + 0.5, **GUIDES[0], linewidth=0.8)
     axes.set_xlabel("d$E$/d ln $t$" if as_rates else f"exponent of the\n{in_words(quantity)}")
     axes.locator_params(axis="x", nbins=3)

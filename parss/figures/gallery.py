@@ -1,9 +1,9 @@
 """Which figures there are, and writing them and their HTML report to a folder."""
 
-import base64
 import logging
 import math
 import tempfile
+from base64 import b64encode
 from collections.abc import Callable, Collection, Iterator, Sequence
 from importlib import resources
 from pathlib import Path
@@ -15,8 +15,8 @@ from matplotlib.figure import Figure
 from parss.analysis import tables
 from parss.analysis.expectations import expectations_of
 from parss.analysis.runs import RunAnalysis
-from parss.analysis.selection import Selection
-from parss.analysis.summary import Analysis, analyze, analyze_selection
+from parss.analysis.selection import Selection, select_runs
+from parss.analysis.summary import Analysis, analyze_selection
 from parss.analysis.windows import Window, WindowLike
 from parss.errors import InputError
 from parss.figures.exponents import comparison_figure, exponents_figure
@@ -24,7 +24,7 @@ from parss.figures.laws import coarsening_figure, steps_figure
 from parss.figures.spectra import spectra_figure, symmetry_figure
 from parss.figures.style import figure_bytes, save_figure, save_text
 from parss.figures.surfaces import find_ffmpeg, save_movie, surface_figure
-from parss.storage.reader import Run
+from parss.storage.reader import StoredRun
 from parss.text import nearest
 from parss.version import __version__
 
@@ -46,8 +46,8 @@ MOVIE_FORMATS = {"gif": "image/gif", "mp4": "video/mp4"}
 FORMATS = (*FIGURE_FORMATS, "html", *MOVIE_FORMATS)
 _REPORT_DPI = 200
 
-# The report's pictures as URLs, by the run's name (None for all runs) and the subject.
-Media = dict[tuple[str | None, str], str]
+# The type and base64 of the report's pictures, by run (None for all runs) and subject.
+Media = dict[tuple[str | None, str], tuple[str, bytes]]
 
 logger = logging.getLogger(__name__)
 
@@ -69,7 +69,11 @@ def all_figures(
 
 
 def plot_run(
-    run: Run, subject: str = "coarsening", *, window: WindowLike = None, times: Sequence[float] = ()
+    run: StoredRun,
+    subject: str = "coarsening",
+    *,
+    window: WindowLike = None,
+    times: Sequence[float] = (),
 ) -> Figure:
     """One of the figures that `parss plot` writes for this run, by the name of its file."""
     if subject not in (subjects := [*_OF_ALL_RUNS, *_OF_ONE_RUN]):
@@ -77,16 +81,17 @@ def plot_run(
         raise InputError(f"unknown figure {subject}{hint}")
     if subject == "steps":  # This and the surfaces need no analysis, which is the slow part.
         return steps_figure({run.path.name: run})
-    if subject in _OF_ALL_RUNS:
-        return _OF_ALL_RUNS[subject](analyze(run, window=window))
-    if not run.snapshots:
+    if subject in _OF_ONE_RUN and not run.snapshots:
         raise InputError(f"{run.path} has no snapshots yet")
     if subject == "symmetry" and not expectations_of(run.settings).square_symmetry:
         raise InputError(f"the symmetry figure is for the square model, which {run.path} is not")
-    chosen = choose_snapshots(run, parse_times(times))
+    chosen = choose_snapshots(run, parse_times(times)) if subject in _OF_ONE_RUN else []
     if subject == "surfaces":
         return surface_figure([run.snapshots[index] for index in chosen])
-    return _OF_ONE_RUN[subject](analyze(run, window=window).runs[0], chosen)
+    analysis = analyze_selection(select_runs([run]), Window.parse(window))
+    if subject in _OF_ALL_RUNS:
+        return _OF_ALL_RUNS[subject](analysis)
+    return _OF_ONE_RUN[subject](analysis.runs[0], chosen)
 
 
 def parse_times(given: str | float | Sequence[float] | None) -> list[float]:
@@ -101,7 +106,7 @@ def parse_times(given: str | float | Sequence[float] | None) -> list[float]:
     return times
 
 
-def choose_snapshots(run: Run, times: Sequence[float]) -> list[int]:
+def choose_snapshots(run: StoredRun, times: Sequence[float]) -> list[int]:
     """The snapshots nearest to these times; by default the last, and a few spread over log t."""
     saved = np.array([snapshot.time for snapshot in run.snapshots])
     if len(times):
@@ -146,14 +151,14 @@ def write_gallery(
             if kind in formats:
                 yield save_figure(figure, folders[name] / f"{subject}.{kind}")
         if "html" in formats:
-            media[name, subject] = _data_url("image/png", figure_bytes(figure, "png", _REPORT_DPI))
+            media[name, subject] = "image/png", b64encode(figure_bytes(figure, "png", _REPORT_DPI))
         figure.clear()
     for name, run in selection.runs.items():
         for kind in MOVIE_FORMATS:
             if kind in formats and run.snapshots:
                 yield (path := save_movie(run.snapshots, folders[name] / f"movie.{kind}"))
                 if "html" in formats:
-                    media[name, "movie"] = _data_url(MOVIE_FORMATS[kind], path.read_bytes())
+                    media[name, "movie"] = MOVIE_FORMATS[kind], b64encode(path.read_bytes())
     if analysis and "html" in formats:
         yield _save_report(analysis, media, folder / "report.html")
 
@@ -169,10 +174,6 @@ def _check_before_work(folder: Path, formats: Collection[str]) -> None:
         tempfile.TemporaryFile(dir=folder).close()
     except OSError as error:
         raise InputError(f"cannot write to {folder}: {error.strerror}") from None
-
-
-def _data_url(kind: str, content: bytes) -> str:
-    return f"data:{kind};base64,{base64.b64encode(content).decode()}"
 
 
 def _save_report(analysis: Analysis, media: Media, path: Path) -> Path:

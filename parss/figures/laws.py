@@ -14,8 +14,7 @@ from parss.analysis.expectations import Exponent, exponent_text
 from parss.analysis.fits import LogarithmicLaw, PowerLaw
 from parss.analysis.runs import RunAnalysis
 from parss.figures.style import (
-    GUIDE_COLOUR,
-    GUIDE_DASHES,
+    GUIDES,
     LABELS,
     LONGEST_LEGEND,
     TIME,
@@ -24,7 +23,7 @@ from parss.figures.style import (
     legend_above,
     new_figure,
 )
-from parss.storage.reader import Run
+from parss.storage.reader import StoredRun
 
 _GUIDE_OFFSET = 1.6  # a guide runs this factor above the data
 
@@ -40,7 +39,7 @@ def coarsening_figure(results: Sequence[RunAnalysis]) -> Figure:
 
 
 @figure_style()
-def steps_figure(runs: Mapping[str, Run]) -> Figure:
+def steps_figure(runs: Mapping[str, StoredRun]) -> Figure:
     """The size of the recorded steps, and the iterations that each took."""
     figure, (left, right) = new_figure(1, 2)
     for run in runs.values():
@@ -106,7 +105,7 @@ def draw_laws(axes: Axes, curves: Sequence[Curve], label: str, marker: str = "")
     bounds = {curve.bound for curve in curves if curve.bound is not None and curve.time.size}
     for count, bound in enumerate(bounds if not log_y else ()):
         name = None if count else "least possible"
-        axes.axhline(bound, color=GUIDE_COLOUR, linestyle=":", label=name)
+        axes.axhline(bound, **GUIDES[0], label=name)
     finish_axes(axes, TIME, label, log_y=log_y)
     if axes.get_legend_handles_labels()[0]:
         falling = sum(c.values[-1] < c.values[0] for c in curves if c.values.size) > len(curves) / 2
@@ -125,7 +124,7 @@ def _draw_guides(axes: Axes, curves: Sequence[Curve]) -> None:
     """Lines of the expected slopes above the fitted times, or else above the last decade."""
     drawn = [curve for curve in curves if np.count_nonzero(curve.time * curve.values > 0) > 1]
     exponents = dict.fromkeys(exponent for curve in drawn for exponent in curve.guides)
-    for exponent, dashes in zip(exponents, itertools.cycle(GUIDE_DASHES)):
+    for exponent, style in zip(exponents, itertools.cycle(GUIDES)):
         expecting = [curve for curve in drawn if exponent in curve.guides]
         curve = max(expecting, key=lambda curve: (curve.fit is not None, curve.time[-1]))
         last = curve.time[-1]
@@ -136,4 +135,4 @@ def _draw_guides(axes: Axes, curves: Sequence[Curve]) -> None:
         level = np.max(curve.values[near] * (ends[0] / curve.time[near]) ** flattest)
         values = _GUIDE_OFFSET * level * (ends / ends[0]) ** float(exponent)
         label = f"$t^{{{exponent_text(exponent)}}}$"
-        axes.plot(ends, values, linestyle=dashes, color=GUIDE_COLOUR, label=label)
+        axes.plot(ends, values, **style, label=label)

@@ -13,7 +13,7 @@ from parss.analysis.runs import RunAnalysis
 from parss.analysis.surfaces import Surface
 from parss.figures.laws import curve_of, draw_laws
 from parss.figures.style import (
-    GUIDE_COLOUR,
+    GUIDES,
     LABELS,
     PAGE_WIDTH,
     figure_style,
@@ -53,7 +53,7 @@ def spectra_figure(result: RunAnalysis, surfaces: Sequence[Surface]) -> Figure:
         slope_axes, r"slope $|\nabla\phi|$", "probability density", log_x=False, log_y=False
     )
     if (selected := result.expected.facet_slope) is not None:
-        slope_axes.axvline(selected, color=GUIDE_COLOUR, linestyle=":", linewidth=0.8, zorder=1)
+        slope_axes.axvline(selected, **GUIDES[0], linewidth=0.8, zorder=1)
     slope_axes.set(xlim=(0, None), ylim=(0, None))
     figure.legend(loc="outside upper center", ncols=min(len(surfaces), 6))
 

@@ -50,8 +50,10 @@ LABELS = {
     "diagonal_size": "size along the diagonals",
 }
 LONGEST_LEGEND = 8
-GUIDE_COLOUR = "0.35"
-GUIDE_DASHES = (":", "-.", (0, (5, 3)))
+# The lines that show what is expected.
+GUIDES: list[dict[str, Any]] = [
+    {"color": "0.35", "linestyle": dashes} for dashes in (":", "-.", (0, (5, 3)))
+]
 
 
 class InlineFigure(Figure):

@@ -21,7 +21,7 @@ from tqdm import tqdm
 from parss.analysis.strips import padded_strips, spacing
 from parss.errors import InputError, ParssError
 from parss.figures.style import InlineFigure, complete_file, figure_style
-from parss.storage.reader import Snapshot
+from parss.storage.snapshot import Snapshot
 
 _LONGEST_TRUE_SHAPE = 4.0  # a thinner domain is stretched, or it would be a line
 # Inches around an image. An automatic layout would be slow, and would shake in a movie.

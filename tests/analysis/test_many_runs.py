@@ -6,14 +6,13 @@ import numpy as np
 import pytest
 from synthetic import TIMES, coarsening_waves, write_run
 
+from parss.analyses import analyze
 from parss.analysis.fits import local_exponents
-from parss.analysis.summary import analyze
 from parss.cli import main
 from parss.errors import InputError
 from parss.job.status import STATUS_NAME
-from parss.storage.reader import open_run
-from parss.sweeps.record import Sweep
-from parss.sweeps.standing import note_failure
+from parss.storage.reader import read_run
+from parss.sweeps.folder import Sweep, note_failure
 
 
 @pytest.fixture
@@ -51,7 +50,7 @@ def test_python_gives_what_the_command_gives(sweep, capsys):
     assert main(["analyze", str(sweep), "--window", "1:", "--json"]) == 0
     text, _, last = capsys.readouterr().out.rstrip().rpartition("\n")
     runs = sorted(sweep.iterdir())
-    for given in ([sweep], [runs], [open_run(runs[0]), *map(str, runs[1:])]):
+    for given in ([sweep], [runs], [read_run(runs[0]), *map(str, runs[1:])]):
         analysis = analyze(*given, window=(1, None))
         assert (str(analysis), analysis.to_dict()) == (text, json.loads(last))
     run, group = analysis.runs[0], analysis.groups[0]

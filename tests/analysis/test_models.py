@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from synthetic import TIMES, centres, coarsening_waves, wave, write_run, write_snapshot
 
-from parss.analysis.summary import analyze
+from parss.analyses import analyze
 from parss.analysis.surfaces import measure_surface
 
 FALLING = -20 - 40 * np.log(TIMES)

@@ -15,7 +15,7 @@ from parss.cli import main
 from parss.figures import surfaces
 from parss.figures.gallery import choose_snapshots, plot_run
 from parss.figures.surfaces import surface_figure
-from parss.storage.reader import open_run
+from parss.storage.reader import read_run
 
 AWKWARD_NAME = "_<b id='x'>$\\oops$ &amp; {{ 7 }}"
 
@@ -96,7 +96,7 @@ def test_a_bump_is_drawn_at_its_physical_position(tmp_path):
 
 
 def test_the_fits_and_the_guides_have_their_slopes(tmp_path):
-    run = open_run(write_run(tmp_path, energy=TIMES**-0.25, roughness=0.01 * TIMES**0.5))
+    run = read_run(write_run(tmp_path, energy=TIMES**-0.25, roughness=0.01 * TIMES**0.5))
     figure = plot_run(run)
     expected = [(-0.25, -0.25, -1 / 3), (0.5, 0.5, 1 / 3)]
     for axes, slopes in zip(figure.axes, expected, strict=True):
@@ -106,7 +106,7 @@ def test_the_fits_and_the_guides_have_their_slopes(tmp_path):
 
 
 def test_snapshots_are_chosen_over_log_time_or_by_request(tmp_path, caplog):
-    run = open_run(write_run(tmp_path, surfaces=dict.fromkeys(range(33), np.eye(2))))
+    run = read_run(write_run(tmp_path, surfaces=dict.fromkeys(range(33), np.eye(2))))
     assert choose_snapshots(run, []) == [1, 2, 4, 8, 16, 32]
     assert choose_snapshots(run, [500, 0, 7]) == [0, 7, 32]
     assert "no snapshot at t = 500: showing t = 32" in caplog.text

@@ -7,12 +7,12 @@ import pytest
 from PIL import Image
 from synthetic import TIMES, centres, coarsening_waves, write_run
 
-from parss.analysis.summary import analyze
+from parss.analyses import analyze
 from parss.cli import main
 from parss.errors import InputError
 from parss.figures.exponents import comparison_figure, group_labels
 from parss.figures.gallery import plot_run
-from parss.storage.reader import open_run
+from parss.storage.reader import read_run
 
 
 def labels(axes):
@@ -22,7 +22,7 @@ def labels(axes):
 def test_a_negative_energy_is_drawn_whole_above_its_bound(tmp_path):
     energy = -20 - 40 * np.log(TIMES)
     left, right = plot_run(
-        open_run(write_run(tmp_path, model="no-slope-selection", energy=energy))
+        read_run(write_run(tmp_path, model="no-slope-selection", energy=energy))
     ).axes
     data, _, bound = left.lines
     assert (left.get_xscale(), left.get_yscale()) == ("log", "linear")
@@ -32,12 +32,12 @@ def test_a_negative_energy_is_drawn_whole_above_its_bound(tmp_path):
 
 
 def test_a_source_leaves_no_guides(tmp_path):
-    figure = plot_run(open_run(write_run(tmp_path, source="x")))
+    figure = plot_run(read_run(write_run(tmp_path, source="x")))
     assert [len(axes.lines) for axes in figure.axes] == [2, 2]
 
 
 def test_local_exponents_are_drawn_beside_the_expected_ones(tmp_path):
-    run = open_run(write_run(tmp_path, energy=TIMES**-0.2))
+    run = read_run(write_run(tmp_path, energy=TIMES**-0.2))
     axes = plot_run(run, "exponents").axes[0]
     assert axes.lines[0].get_ydata() == pytest.approx(6 * [-0.2])
     assert (axes.lines[-1].get_ydata()[0], labels(axes)) == (-1 / 3, ["−1/3"])
@@ -46,7 +46,7 @@ def test_local_exponents_are_drawn_beside_the_expected_ones(tmp_path):
 def test_slopes_are_drawn_with_p_across_and_q_upward(tmp_path):
     x, y = centres((64, 64), (12.8, 12.8))
     run = write_run(tmp_path, model="square", surfaces={1: abs(x - 6.4) + 0 * y})
-    (image,) = plot_run(open_run(run), "symmetry").axes[0].images
+    (image,) = plot_run(read_run(run), "symmetry").axes[0].images
     rows, columns = np.nonzero(image.get_array() > image.get_array().max() / 2)
     assert (set(rows), set(columns)) == ({30}, {10, 50})
 
@@ -88,11 +88,11 @@ def test_a_folder_of_runs_is_plotted_into_itself_whatever_its_members(tmp_path):
 )
 def test_a_figure_that_does_not_exist_is_refused(tmp_path, subject, cause):
     with pytest.raises(InputError, match=cause):
-        plot_run(open_run(write_run(tmp_path, surfaces={1: np.eye(4)})), subject)
+        plot_run(read_run(write_run(tmp_path, surfaces={1: np.eye(4)})), subject)
 
 
 def test_a_notebook_can_show_a_figure_by_itself(tmp_path):
     figure = plot_run(
-        open_run(write_run(tmp_path, surfaces=coarsening_waves())), "surfaces", times=100
+        read_run(write_run(tmp_path, surfaces=coarsening_waves())), "surfaces", times=100
     )
     assert np.asarray(Image.open(io.BytesIO(figure._repr_png_()))).std() > 10

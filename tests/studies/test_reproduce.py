@@ -12,9 +12,10 @@ from PIL import Image
 from scipy.ndimage import map_coordinates
 
 from parss import grid
-from parss.analysis.differences import cauchy_difference, rms_difference
+from parss.analysis.strips import cauchy_difference, rms_difference
 from parss.cli import main
-from parss.storage.reader import Snapshot, open_run
+from parss.storage.reader import read_run
+from parss.storage.snapshot import Snapshot
 from parss.studies.paper import cauchy
 
 # From a solver in plain NumPy that shares no code with parss, by the cells of the finer grid.
@@ -78,7 +79,7 @@ def test_cauchy_differences_match_beyond_the_quick_grids(launch, tmp_path):
     for n in (64, 128, 256):
         (tmp_path / "case.toml").write_text(cases[n].to_toml())
         launch("run", "case.toml", "--snapshots", "none", "--output", n, timeout=280)
-        surfaces.append(open_run(tmp_path / str(n)).snapshots[-1])
+        surfaces.append(read_run(tmp_path / str(n)).snapshots[-1])
 
     differences = [cauchy_difference(*pair) for pair in itertools.pairwise(surfaces)]
     assert differences == pytest.approx(FINER_CAUCHY_L2, rel=1e-5)
@@ -144,7 +145,7 @@ def test_coarsening_stops_on_a_signal_and_continues_on_two_ranks(launch, tmp_pat
 
     printed = launch("reproduce", "coarsening", "--quick", ranks=2, timeout=280).stdout
 
-    assert all(open_run(folder / name).finished for name in ("adaptive", "fixed", "continued"))
+    assert all(read_run(folder / name).finished for name in ("adaptive", "fixed", "continued"))
     exponents = [float(row["exponent"]) for row in read_csv(tmp_path, "coarsening")]
     assert exponents == pytest.approx([-1 / 3, 1 / 3], abs=0.15)
     assert "-0.3355" in printed

@@ -11,7 +11,7 @@ from PIL import Image
 from scipy import stats
 from synthetic import wave, write_run
 
-from parss.analysis.summary import analyze
+from parss.analyses import analyze
 from parss.cli import main
 from parss.settings.declarations import given_in
 from parss.studies.square.study import FULL, QUICK, measure_study

@@ -6,13 +6,13 @@ import math
 
 from matplotlib.figure import Figure
 
-from parss.analysis.differences import cauchy_difference
+from parss.analysis.strips import cauchy_difference
 from parss.analysis.tables import Table
 from parss.figures.style import figure_style, new_figure
 from parss.parallel.world import launched_world
 from parss.settings.declarations import Settings
 from parss.simulation import Simulation, film_of
-from parss.storage.reader import Snapshot
+from parss.storage.snapshot import Snapshot
 from parss.studies.bench.timing import write_present_state
 from parss.studies.paper.experiment import (
     GUESS_NOTE,

@@ -2,27 +2,37 @@
 
 import math
 import time
+from contextlib import closing
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from parss.analysis.differences import rms_difference
 from parss.analysis.fits import PowerLaw, fit_power_law
 from parss.analysis.runs import measure_run
+from parss.analysis.strips import rms_difference
 from parss.analysis.tables import Table
+from parss.errors import RESUMABLE, ParssError
 from parss.figures.laws import coarsening_figure
 from parss.figures.surfaces import surface_figure
 from parss.job.runner import run_job
 from parss.parallel.world import launched_world
+from parss.progress import CommandProgress
 from parss.settings.declarations import Settings
-from parss.storage.reader import Run, Snapshot
-from parss.studies.paper.experiment import Report, StoppedError, Study
+from parss.storage.reader import StoredRun
+from parss.storage.snapshot import Snapshot
+from parss.studies.paper.experiment import Report, Study
 
 # Exponent and prefactor. The paper's prefactors are logarithms, and its roughness has a spare h.
 PAPER_FITS = {
     "energy": (-0.33554, math.exp(3.09870)),
     "roughness": (0.32555, math.exp(-5.35913) / 0.025),
 }
+
+
+class StoppedError(ParssError):
+    """A long run that was stopped at a checkpoint."""
+
+    status = RESUMABLE
 
 
 @dataclass(frozen=True)
@@ -88,17 +98,17 @@ def perform(study: Study) -> Report:
     ]
 
 
-def _run(study: Study, name: str, settings: Settings) -> Run:
+def _run(study: Study, name: str, settings: Settings) -> StoredRun:
     """Start the run, continue it, or only open it, as its folder requires."""
     given = vars(settings.replace(output=str(study.folder / name), resume=True))
-    with study.progress() as progress:
+    with closing(CommandProgress()) as progress:
         run = run_job(dict(given), [progress], time.time())
     if not run.finished:
         raise StoppedError(f"{run.path} stopped at a checkpoint: the same command continues it")
     return run
 
 
-def _snapshot_at(run: Run, time: float) -> Snapshot:
+def _snapshot_at(run: StoredRun, time: float) -> Snapshot:
     return min(run.snapshots, key=lambda snapshot: abs(snapshot.time - time))
 
 
@@ -110,7 +120,7 @@ def _fit_table(fits: dict[str, PowerLaw]) -> Table:
     return Table(("fit", "exponent", "paper's exponent", "prefactor", "paper's prefactor"), rows)
 
 
-def _check_table(adaptive: Run, fixed: Run, times: list[float]) -> Table:
+def _check_table(adaptive: StoredRun, fixed: StoredRun, times: list[float]) -> Table:
     def columns(name: str, time: float) -> tuple[str, str, str]:
         ours, theirs = (
             np.interp(time, run.series["time"], run.series[name]) for run in (adaptive, fixed)

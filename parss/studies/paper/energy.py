@@ -9,7 +9,6 @@ from parss.analysis.tables import Table
 from parss.figures.style import figure_style, new_figure
 from parss.settings.declarations import Settings
 from parss.simulation import Simulation
-from parss.stepping.diagnostics import Diagnostics
 from parss.studies.paper.experiment import SMOOTH_CASE, Report, Study
 
 log = logging.getLogger(__name__)
@@ -19,7 +18,7 @@ DT, STABILIZER = 1e-3, 1 / 16  # the paper's: each is held while the other varie
 STEPS = (0.0003, DT, 0.003, 0.01, 0.03)
 STABILIZERS = (STABILIZER, 1.0, 16.0, 256.0)
 
-Histories = dict[tuple[float, float], list[Diagnostics]]  # by step and stabiliser
+Histories = dict[tuple[float, float], np.ndarray]  # by step and stabiliser
 
 
 def cases(quick: bool) -> list[Settings]:
@@ -35,20 +34,14 @@ def perform(study: Study) -> Report:
     study.save_csv(
         "energy",
         "dt,stabilizer,time,energy,modified_energy",
-        [
-            (*case, state.time, state.energy, state.modified_energy)
-            for case, history in histories.items()
-            for state in history
-        ],
+        [(*case, *state) for case, history in histories.items() for state in history.T.tolist()],
     )
     study.save_figure("energy", lambda: _figure(histories))
-    finest = _curve(histories[STEPS[0], STABILIZER])
+    finest = histories[STEPS[0], STABILIZER][:2]
     rows: list[tuple[str, ...]] = []
-    for (dt, stabilizer), history in histories.items():
-        time, energy = _curve(history)
+    for (dt, stabilizer), (time, energy, modified) in histories.items():
         gap = np.abs(energy / np.interp(time, *finest) - 1).max()
-        # The theorem begins at step 1.
-        rises = np.diff([state.modified_energy for state in history[1:]]) > 1e-12 * energy[0]
+        rises = np.diff(modified[1:]) > 1e-12 * energy[0]  # The theorem begins at step 1.
         rows.append(
             (f"{dt:g}", f"{stabilizer:g}", f"{energy[-1]:.5f}", f"{gap:.2%}", str(rises.sum()))
         )
@@ -62,26 +55,22 @@ def perform(study: Study) -> Report:
     ]
 
 
-def _history(settings: Settings) -> list[Diagnostics]:
+def _history(settings: Settings) -> np.ndarray:
+    """Three rows: the time, the energy and the modified energy at each step."""
     log.info(f"  dt {settings.dt:g}, A {settings.stabilizer:g}")
     with Simulation(settings) as simulation:
-        history = [simulation.diagnostics()]
-        simulation.advance(observers=[lambda film: history.append(film.diagnostics())])
-        return history
-
-
-def _curve(history: list[Diagnostics]) -> tuple[np.ndarray, np.ndarray]:
-    time, energy = np.array([(state.time, state.energy) for state in history]).T
-    return time, energy
+        states = [simulation.diagnostics()]
+        simulation.advance(observers=[lambda film: states.append(film.diagnostics())])
+    return np.transpose([(state.time, state.energy, state.modified_energy) for state in states])
 
 
 @figure_style()
 def _figure(histories: Histories) -> Figure:
     figure, (left, right) = new_figure(1, 2)
     for dt, dashes in zip(STEPS, ("-", "--", "-.", "-", "--"), strict=True):
-        left.plot(*_curve(histories[dt, STABILIZER]), dashes, label=f"dt = {dt:g}")
+        left.plot(*histories[dt, STABILIZER][:2], dashes, label=f"dt = {dt:g}")
     for stabilizer, dashes in zip(STABILIZERS, ("-", "--", "-.", "-"), strict=True):
-        right.plot(*_curve(histories[DT, stabilizer]), dashes, label=f"$A$ = {stabilizer:g}")
+        right.plot(*histories[DT, stabilizer][:2], dashes, label=f"$A$ = {stabilizer:g}")
     for axes, title in ((left, f"$A$ = {STABILIZER:g}"), (right, f"dt = {DT:g}")):
         axes.set(title=title, xlabel="time $t$", ylabel="energy $E$")
         axes.legend()

@@ -1,7 +1,6 @@
 """What the experiments share: their first film, their output and their timing."""
 
 from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
 from time import perf_counter
@@ -9,15 +8,13 @@ from time import perf_counter
 from matplotlib.figure import Figure
 
 from parss.analysis.tables import Table
-from parss.errors import RESUMABLE, ParssError
 from parss.figures.style import save_figure, save_text
 from parss.parallel.world import launched_world
 from parss.settings.declarations import Settings
-from parss.simulation import Observer, Simulation
+from parss.simulation import Simulation
 
 PAPER_SOLVERS = ("psd", "pncg1", "pncg2")
 SMOOTH_CASE = Settings(initial="smooth", length=3.2, epsilon=0.1)
-FIGURE_DPI = 150
 
 GUESS_NOTE = (
     "parss starts each solve from an extrapolation of adaptive degree, so its iteration counts\n"
@@ -28,23 +25,16 @@ GUESS_NOTE = (
 Report = Sequence[str | Table]
 
 
-class StoppedError(ParssError):
-    """A long run that was stopped at a checkpoint."""
-
-    status = RESUMABLE
-
-
 @dataclass(frozen=True)
 class Study:
     """Where an experiment saves its results, and at which size. All ranks call its methods."""
 
     folder: Path
     quick: bool
-    progress: Callable[[], AbstractContextManager[Observer]]
 
     def save_figure(self, name: str, draw: Callable[[], Figure]) -> None:
         path = self.folder / f"{name}.png"
-        launched_world().on_first(lambda: save_figure(draw(), path, FIGURE_DPI))
+        launched_world().on_first(lambda: save_figure(draw(), path, dpi=150))
 
     def save_text(self, name: str, text: str) -> None:
         launched_world().on_first(lambda: save_text(text, self.folder / name))

@@ -75,8 +75,7 @@ def _last_solve(settings: Settings) -> np.ndarray:
 
 
 def _count(curve: np.ndarray) -> str:
-    below = np.flatnonzero(curve <= REDUCTION)
-    return str(below[0]) if below.size else "-"
+    return str(np.argmax(curve <= REDUCTION)) if curve.min() <= REDUCTION else "-"
 
 
 @figure_style()

@@ -6,20 +6,17 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from parss.analysis.expectations import COMMON_QUANTITIES, DIRECTED_SIZES, exponent_text
+from parss.analysis.expectations import COMMON_QUANTITIES, DIRECTED_SIZES
 from parss.analysis.fits import Estimate, LocalExponent
 from parss.analysis.groups import Group
 from parss.analysis.runs import in_words
 from parss.analysis.tables import Table
-from parss.figures.exponents import draw_local_exponents
+from parss.figures.exponents import draw_levels, draw_local_exponents
 from parss.figures.spectra import draw_slope_plane
 from parss.figures.style import (
-    GUIDE_COLOUR,
-    GUIDE_DASHES,
     PAGE_WIDTH,
     TIME,
     figure_style,
@@ -35,6 +32,11 @@ from parss.studies.square.study import LARGE, REFERENCE, Results, Span
 _DPI = 150
 _QUANTITIES = (*COMMON_QUANTITIES, *DIRECTED_SIZES)
 Series = Sequence[tuple[str, str, str]]  # of a curve: its name, variant and quantity
+_NAMES = {"roughness": "roughness", "mound_size": "mound size", "energy": "1 / energy"}
+_REFERENCE_CURVES: dict[str, Series] = {
+    "local exponent": [(name, REFERENCE, quantity) for quantity, name in _NAMES.items()],
+    "local exponent of a size": [(in_words(size), REFERENCE, size) for size in DIRECTED_SIZES],
+}
 
 
 def write_report(results: Results, output: Path) -> str:
@@ -42,8 +44,12 @@ def write_report(results: Results, output: Path) -> str:
     text = "\n\n".join(str(part) for part in _parts(results) if part) + "\n"
     save_text(text, output / "table.txt")
     save_text(json.dumps(results.to_dict()), output / "results.json")
-    save_figure(_exponents_figure(results), output / "exponents.png", _DPI)
-    save_figure(_checks_figure(results), output / "checks.png", _DPI)
+    checks = {
+        f"exponent of {name}": [(one.name, one.name, quantity) for one in results.plan.variants]
+        for name, quantity in (("the roughness", "roughness"), ("1 / energy", "energy"))
+    }
+    for name, rows in (("exponents", _REFERENCE_CURVES), ("checks", checks)):
+        save_figure(_local_figure(results, rows), output / f"{name}.png", _DPI)
     save_figure(_films_figure(results), output / "films.png", _DPI)
     return text
 
@@ -106,26 +112,6 @@ def _cell(estimates: Mapping[str, Estimate], quantity: str, fewest: int = 1) -> 
 
 
 @figure_style()
-def _exponents_figure(results: Results) -> Figure:
-    """The local exponents of each quantity in the reference film."""
-    names = {"roughness": "roughness", "mound_size": "mound size", "energy": "1 / energy"}
-    upper = [(name, REFERENCE, quantity) for quantity, name in names.items()]
-    lower = [(in_words(quantity), REFERENCE, quantity) for quantity in DIRECTED_SIZES]
-    return _local_figure(results, {"local exponent": upper, "local exponent of a size": lower})
-
-
-@figure_style()
-def _checks_figure(results: Results) -> Figure:
-    """The local exponents of each variant."""
-    variants = [variant.name for variant in results.plan.variants]
-    rows = {
-        f"exponent of {name}": [(variant, variant, quantity) for variant in variants]
-        for name, quantity in (("the roughness", "roughness"), ("1 / energy", "energy"))
-    }
-    return _local_figure(results, rows)
-
-
-@figure_style()
 def _films_figure(results: Results) -> Figure:
     """The ridges and the slopes of the large box's first seed, at the end."""
     anisotropies = results.plan.anisotropies
@@ -150,7 +136,9 @@ def _films_figure(results: Results) -> Figure:
     return figure
 
 
+@figure_style()
 def _local_figure(results: Results, rows: Mapping[str, Series]) -> Figure:
+    """Local exponents: a row of panels for each label, and a column for each anisotropy."""
     anisotropies, window = results.plan.anisotropies, results.plan.windows[0]
     figure, panels = new_figure(len(rows), len(anisotropies), size=(PAGE_WIDTH, 5))
     panels = np.reshape(panels, (len(rows), -1))
@@ -163,7 +151,7 @@ def _local_figure(results: Results, rows: Mapping[str, Series]) -> Figure:
             for name, variant, quantity in series:
                 if group := results.find(b, variant, window):
                     draw_local_exponents(axes, _growth(group, quantity, window[0]), **styles[name])
-                    key |= _draw_rivals(axes, group)
+                    key |= draw_levels(axes, group.members[0].expected.exponents("mound_size"))
             finish_axes(axes, TIME, label if axes is row[0] else "", log_y=False)
             axes.set_title(f"$b$ = {b:g}")
     figure.legend(key.values(), key, loc="outside upper center", ncols=4)
@@ -178,13 +166,3 @@ def _growth(group: Group, quantity: str, start: float) -> list[LocalExponent]:
         for one in group.local_exponents[quantity]
         if one.end > start and one.exponent.count == len(group.members)
     ]
-
-
-def _draw_rivals(axes: Axes, group: Group) -> dict[str, Line2D]:
-    rivals = group.members[0].expected.exponents("mound_size")
-    return {
-        exponent_text(rival): axes.axhline(
-            float(rival), linestyle=dashes, color=GUIDE_COLOUR, linewidth=0.7, zorder=1
-        )
-        for rival, dashes in zip(rivals, GUIDE_DASHES, strict=False)
-    }

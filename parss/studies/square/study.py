@@ -15,7 +15,7 @@ from parss.analysis.runs import RunAnalysis, measure_run
 from parss.analysis.summary import group_to_dict, json_ready
 from parss.errors import InputError
 from parss.settings.declarations import Settings
-from parss.storage.reader import open_run
+from parss.storage.reader import read_run
 from parss.version import __version__
 
 Span = tuple[float, float]
@@ -140,7 +140,7 @@ def finished_members(plan: Plan, output: Path) -> list[tuple[Case, int]]:
     for case, seed in plan.members:
         if not ((folder := case.folder(output, seed)) / "config.toml").is_file():
             continue
-        run, planned = open_run(folder), plan.settings(case, seed)
+        run, planned = read_run(folder), plan.settings(case, seed)
         for name in _PLANNED_SETTINGS:
             if getattr(run.settings, name) != getattr(planned, name):
                 raise InputError(
@@ -156,7 +156,7 @@ def measure_study(plan: Plan, output: Path) -> Results:
     members = finished_members(plan, output)
     for case, seed in tqdm(members, "measuring", unit="run", leave=False, delay=2, disable=None):
         folder = case.folder(output, seed)
-        measured[case].append(measure_run(folder.name, open_run(folder)))
+        measured[case].append(measure_run(folder.name, read_run(folder)))
     groups = {}
     for case, runs in measured.items():
         label = f"b = {case.anisotropy:g}, {case.variant.name}"
