@@ -11,7 +11,8 @@ from parss.errors import InputError, ParssError, RunError
 from parss.version import __version__
 
 if TYPE_CHECKING:
-    from parss.analysis.summary import Analysis, analyze
+    from parss.analyses import analyze
+    from parss.analysis.summary import Analysis
     from parss.running import run
     from parss.runs import Run, open_run
     from parss.settings.declarations import Settings
@@ -40,7 +41,8 @@ _HOMES = {
     "run": "running",
     "Simulation": "simulation",
     "Diagnostics": "stepping.diagnostics",
-    **dict.fromkeys(("Analysis", "analyze"), "analysis.summary"),
+    "analyze": "analyses",
+    "Analysis": "analysis.summary",
     **dict.fromkeys(("Run", "open_run"), "runs"),
     "Snapshot": "storage.snapshot",
 }

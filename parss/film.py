@@ -11,9 +11,9 @@ import numpy as np
 
 from parss.errors import InputError, RunError
 from parss.grid import Grid, Layout, split_grid
+from parss.memory import check_memory
 from parss.parallel.field import Domain, Field
 from parss.parallel.fourier import fft_library
-from parss.parallel.memory import check_memory
 from parss.parallel.world import World
 from parss.settings.declarations import Settings
 from parss.settings.schedules import reached

@@ -23,7 +23,7 @@ _BYTE_ORDER_MARKS = {
 }
 
 
-def read_text(path: Path, *, any_code_page: bool = True) -> str:  # FORWARD any_code_page
+def read_text(path: Path) -> str:
     """The text of a file, as `decoded` gives it."""
     try:
         content = path.read_bytes()

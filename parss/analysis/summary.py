@@ -10,7 +10,7 @@ import numpy as np
 from parss.analysis import tables
 from parss.analysis.groups import Group, fit_in_groups
 from parss.analysis.runs import RunAnalysis, measure_run
-from parss.analysis.selection import LeftOut, Selection, select_runs
+from parss.analysis.selection import LeftOut, Selection
 from parss.analysis.windows import Window
 from parss.errors import InputError
 
@@ -74,10 +74,6 @@ class Analysis:
                 "left_out": self.left_out,
             }
         )
-
-
-def analyze(*runs: Any, window: Any = None) -> Analysis:  # FORWARD
-    return analyze_selection(select_runs(runs), Window.parse(window))
 
 
 def analyze_selection(selection: Selection, window: Window) -> Analysis:

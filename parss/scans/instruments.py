@@ -116,7 +116,7 @@ def _open(path: Path, kind: str, scratch: Path) -> Any:
 
     content, suffix = path.read_bytes(), path.suffix.lower().lstrip(".")
     skipped, file = set(_OUR_OWN), path.resolve()
-    text = read_text(path, any_code_page=True) if is_text(content) else ""
+    text = read_text(path) if is_text(content) else ""
     if mark := _TEXT_MARK.search(text):
         # The library expects plain ASCII that starts with the format's mark.
         content, file = text[mark.start(1) :].encode("ascii", "replace"), scratch / "plain.txt"

@@ -30,9 +30,6 @@ def fixed_step_preconditioner(
     return choose_preconditioner(settings.preconditioner, operator, grid, layout, tuning)
 
 
-fixed_step_plan = fixed_step_preconditioner  # FORWARD
-
-
 class FixedSteps:
     def __init__(self, integrator: Integrator, settings: Settings) -> None:
         self._integrator, self._dt = integrator, settings.dt

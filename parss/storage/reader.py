@@ -53,11 +53,6 @@ class StoredRun:
         """Whether the state at `t_end` has been saved."""
         return bool(self.snapshots) and reached(self.snapshots[-1].time, self.settings.t_end)
 
-    def __getattr__(self, name: str) -> Any:  # FORWARD: until all entry points return a Run
-        if name not in ("plot", "to_xarray"):
-            raise AttributeError(name)
-        return getattr(__import__("parss.runs").runs.public_run(self), name)
-
 
 def read_run(path: str | Path) -> StoredRun:
     folder = _expanded(path)
@@ -127,8 +122,3 @@ def _expanded(path: str | Path) -> Path:
 def _natural_order(name: str) -> tuple[list[Any], str]:
     parts = re.split(r"([0-9]+(?:\.[0-9]+)?(?:e[-+]?[0-9]+)?)", name)
     return [float(part) if index % 2 else part for index, part in enumerate(parts)], name
-
-
-Run = StoredRun  # FORWARD
-open_run = read_run  # FORWARD
-from parss.storage.snapshot import open_snapshot  # noqa: E402, F401 FORWARD

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from parss.storage.reader import open_run
+from parss.storage.reader import read_run
 
 pytestmark = pytest.mark.slow
 
@@ -40,7 +40,7 @@ def call(*words, cwd, status=0, **variables):
 
 
 def last_field(folder):
-    run = open_run(folder)
+    run = read_run(folder)
     assert run.finished
     return run.snapshots[-1].read()
 

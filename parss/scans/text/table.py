@@ -46,7 +46,7 @@ class Table:
 
 def read_table(path: Path, decimal: str | None) -> Table:
     """Only numbers and units matter here, so the header may be in any code page."""
-    text = read_text(path, any_code_page=True)
+    text = read_text(path)
     if UNKNOWN_CHARACTER in text:
         text = _with_angstroms(text, path.read_bytes())
     text = text.replace("−", "-").replace("–", "-").replace("\u200b", "")

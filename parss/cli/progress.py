@@ -1,1 +1,0 @@
-from parss.progress import CommandProgress as Progress  # noqa: F401 FORWARD

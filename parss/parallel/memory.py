@@ -1,1 +1,0 @@
-from parss.memory import bytes_per_cell, check_memory  # noqa: F401 FORWARD

@@ -1,1 +1,0 @@
-from parss.storage.checkpoints import last_checkpoint  # noqa: F401 FORWARD

@@ -1,1 +1,0 @@
-from parss.sweeps.folder import Sweep  # noqa: F401 FORWARD

@@ -1,1 +1,0 @@
-from parss.sweeps.folder import missing_members, note_failure  # noqa: F401 FORWARD
