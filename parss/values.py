@@ -95,6 +95,7 @@ positive = number("a finite number above 0", lambda x: x > 0)
 above_minus_one = number("a finite number above -1", lambda x: x > -1)
 not_negative = number("a finite number, 0 or more", lambda x: x >= 0)
 fraction = number("a number between 0 and 1", lambda x: 0 < x < 1)
+finite = number("a finite number", math.isfinite)
 
 
 def integer(lowest: int, highest: int = _LARGEST_INTEGER) -> Parser:

@@ -22,9 +22,13 @@ class Energy:
     """The F of E = ∫ F(∇φ) + ε²(Δφ)²/2. A subclass overrides what differs from the defaults."""
 
     name = ""  # the value of the setting `model` that chooses it
-    density = ""  # F(p, q) − F(0, 0), as a formula in p, q and the names of `coefficients`
+    density = "0"  # F(p, q) − F(0, 0), as a formula in p, q and the names of `coefficients`
     # The kernels read these as they run, so one compilation serves all their values.
     coefficients: Mapping[str, float] = MappingProxyType({})
+    # F also holds tension·(p² + q²)/2, which is taken with the five-point Laplacian: the slopes at
+    # the vertices, which `density` uses, do not see the checkerboard that noise would grow.
+    tension = 0.0
+    is_linear = False  # the tension is all of F
     flat_density = 0.0  # F(0, 0)
     density_round_off = 0.0  # the size of any terms that cancel in `density` on a flat film
     facet_curvature = 0.0  # of F on a coarsened film: the weight of Δ_h in the preconditioner
@@ -33,10 +37,12 @@ class Energy:
     quartic = False  # F is a polynomial of degree 4 at most, so line searches are exact
     convex_splitting = False  # F + (p² + q²)/2 is convex, as the `convex` scheme needs
     finite_everywhere = True  # at any finite slope
+    has_cusp = False  # F has no derivative at zero slope
     unbounded_below = False  # F falls as fast as −|∇φ|², so films may blow up
     square_symmetry = False
     laws = Laws()
     work_exponent = 0.4  # the work of an adaptive run grows about as t to this power
+    relative_work = 1.0  # the steps and iterations of an adaptive run, over slope selection's
 
     def __str__(self) -> str:
         """Its announcement in the log."""

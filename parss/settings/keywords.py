@@ -11,10 +11,17 @@ class SettingsKeywords(TypedDict, total=False):
     n: int | str | Sequence[int] | None
     length: float | str | Sequence[float] | None
     epsilon: float
-    model: Literal["slope-selection", "no-slope-selection", "square"] | str
+    model: Literal["slope-selection", "linear", "no-slope-selection", "square"] | str
     anisotropy: float
     energy_density: str | float | None
+    tension: float
+    conserved_kpz: float
+    conserved_noise: float
+    kpz: float
+    noise: float
     source: str | float | None
+    tilt: str | Sequence[float]
+    velocity: str | float | None
     dt: float
     t_end: float
     scheme: Literal["convex", "implicit"] | str | None
@@ -50,4 +57,11 @@ class SettingsKeywords(TypedDict, total=False):
 class EquationAttributes:
     anisotropy: float
     energy_density: str | None
+    tension: float
+    conserved_kpz: float
+    conserved_noise: float
+    kpz: float
+    noise: float
     source: str | None
+    tilt: tuple[float, float]
+    velocity: str | None

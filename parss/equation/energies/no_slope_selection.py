@@ -21,6 +21,7 @@ class NoSlopeSelection(Energy):
     convex_splitting = True
     laws = Laws(roughness=2 * QUARTER, mound_size=QUARTER, slope=QUARTER, logarithmic_energy=True)
     work_exponent = 0.25
+    relative_work = 0.7
 
     def mean_curvature(self, square_slope: float) -> float:
         return -1 / (1 + square_slope) ** 2

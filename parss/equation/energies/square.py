@@ -26,6 +26,7 @@ class Square(Energy):
     name = "square"
     density = "(p**4 + q**4) / 4 + b * p**2 * q**2 / 2 - (p**2 + q**2) / 2"
     quartic = square_symmetry = True
+    relative_work = 2.3
 
     def __post_init__(self) -> None:
         b = self.anisotropy

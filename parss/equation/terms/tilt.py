@@ -1,0 +1,32 @@
+"""A mean slope m, as on a miscut substrate: ∇φ + m takes the place of ∇φ in every formula."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from parss import values
+from parss.equation.term import Term
+
+
+@values.accepts("str | Sequence[float]")
+def _two_slopes(value: Any) -> tuple[float, float]:
+    parts = re.split("[,x]", value) if isinstance(value, str) else value
+    if not isinstance(parts, Iterable) or len(parts := list(parts)) != 2:
+        raise ValueError("must be two slopes joined by a comma, as in 0.4,0")
+    return values.finite(parts[0]), values.finite(parts[1])
+
+
+@dataclass
+class Tilt(Term):
+    tilt: tuple[float, float] = values.setting(
+        (0.0, 0.0), _two_slopes, "MX,MY", "the mean slope; saved heights are the periodic part"
+    )
+
+    conserves_mean = keeps_gradient_flow = True
+
+    def __post_init__(self) -> None:
+        self.mean_slope = self.tilt
+
+    def __str__(self) -> str:
+        return "tilt = {:g},{:g}".format(*self.tilt)
