@@ -33,6 +33,7 @@ ROWS = {
     "weak": rows_ranks.weak,
     "model-shared-memory": rows_model.over_shared_memory,
     "model-tcp": rows_model.over_tcp,
+    "rkc2": rows_peers.rkc2,
     "etdrk2": rows_peers.etdrk2,
     "peers": rows_peers.all_peers,
     "numpy": rows_peers.plain_numpy,
