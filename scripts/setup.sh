@@ -155,7 +155,7 @@ install_python_packages() {
 
 case $* in
     "") extras=mpi test_packages=() ;;
-    --test) extras=mpi,scans,xarray,test ;;
+    --test) extras=mpi,docs,scans,xarray,test ;;
     *) fail "usage: scripts/setup.sh [--test]" ;;
 esac
 
