@@ -17,11 +17,11 @@ from parss.settings.schedules import reached
 from parss.storage.atomic import free_name, writing
 from parss.storage.changes import refuse_edits
 from parss.storage.checkpoints import (
+    CHECKPOINT_NAME,
     Checkpoint,
     DamagedCheckpointError,
     list_checkpoints,
     read_fields,
-    step_in_name,
 )
 from parss.storage.lock import confirm_held
 from parss.storage.reader import list_snapshots
@@ -65,15 +65,14 @@ def _checkpoints_of_this_run(
 ) -> tuple[list[Checkpoint], dict[Path, str]]:
     """This run's checkpoints, newest first, and the damaged ones. Refuses an edited config.toml."""
     opened, damaged = list_checkpoints(folder / "checkpoints")
-    clashes = [(each, each.clash(settings.to_dict())) for each in opened]
-    ours = [each for each, clash in clashes if not clash]
+    ours = [each for each in opened if not each.clash(settings.to_dict())]
     if not ours:
         if snapshots := list_snapshots(folder, settings):
             refuse_edits(folder, open_with_settings(snapshots[0].path)[1], settings)
         elif opened:
             refuse_edits(folder, opened[0].state["settings"], settings)
-    for each, clash in clashes:
-        if clash:
+    for each in opened:
+        if each not in ours:
             log.warning(f"{each.path} is of another run: it is left alone")
     return ours, damaged
 
@@ -117,6 +116,6 @@ def _set_aside(folder: Path, paths: Iterable[Path]) -> None:
     """Rename damaged checkpoints, so that they do not count among the two that are kept."""
     confirm_held(folder)
     for path in paths:
-        if step_in_name(path) is not None:
+        if CHECKPOINT_NAME.fullmatch(path.name):
             with writing(path):
                 path.rename(free_name(path.with_suffix(".damaged")))

@@ -12,6 +12,7 @@ from parss.settings.declarations import DECLARATIONS, Settings
 from parss.settings.initial import is_file
 
 _GRID = ("n", "length")
+_defaults = functools.cache(lambda: Settings().to_dict())
 
 
 def resumed_settings(folder: Path, saved: Settings, given: dict[str, Any], size: int) -> Settings:
@@ -24,7 +25,7 @@ def resumed_settings(folder: Path, saved: Settings, given: dict[str, Any], size:
     # If no job has read the initial file yet, the grid is unknown and cannot clash.
     settled = {name: value for name, value in vars(saved).items() if value or name not in _GRID}
     for name in ("initial", "start_from"):
-        if _is_path(asked.get(name)) and _is_path(settled[name]):
+        if all(value and is_file(value) for value in (asked.get(name), settled[name])):
             place = _present_place(Path(settled[name]), Path(asked[name]).resolve())
             if place:
                 asked[name] = settled[name] = str(place)
@@ -60,11 +61,6 @@ def _identity(stored: Mapping[str, Any]) -> dict[str, Any]:
     return {name: tuple(v) if isinstance(v, list) else v for name, v in table.items()}
 
 
-@functools.cache
-def _defaults() -> dict[str, Any]:
-    return Settings().to_dict()
-
-
 def _first_difference(saved: Mapping[str, Any], asked: Mapping[str, Any]) -> str:
     for name, declaration in DECLARATIONS.items():
         if declaration.fixed and name in saved and name in asked and saved[name] != asked[name]:
@@ -76,10 +72,6 @@ def _shown(value: Any) -> str:
     if isinstance(value, tuple):
         return "x".join(map(str, value))
     return "none" if value is None else str(value)
-
-
-def _is_path(value: str | None) -> bool:
-    return value is not None and is_file(value)
 
 
 def _present_place(saved: Path, given: Path) -> Path | None:

@@ -8,7 +8,7 @@ import itertools
 import json
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -21,13 +21,13 @@ from parss.storage.atomic import writing
 from parss.storage.blocks import checksums, pieces, sum_over_ranks, write_file
 from parss.storage.changes import find_clash
 from parss.storage.formats import FORMAT_VERSION, Place, check_format, checksum
-from parss.storage.hdf5 import MALFORMED, ExactFile, is_system_error, open_to_read, reason_of
+from parss.storage.hdf5 import ExactFile, open_to_read, reading
 
 if TYPE_CHECKING:
     from parss.parallel.field import Domain, Field
 
 KEPT = 2
-_OUR_NAME = re.compile(r"step_([0-9]{12})\+*\.h5")
+CHECKPOINT_NAME = re.compile(r"step_[0-9]{12}\+*\.h5")
 
 
 class DamagedCheckpointError(ParssError):
@@ -45,7 +45,7 @@ class StoredArray:
     checksum: int
 
     def read(self, path: Path, place: Place) -> np.ndarray:
-        with _reading(path):
+        with reading(path, DamagedCheckpointError):
             if self.offset is None:
                 with open_to_read(path) as file:
                     return file[self.name][place]
@@ -78,16 +78,11 @@ class Checkpoint:
     @property
     def has_our_name(self) -> bool:
         """False if the user has renamed or copied the file, which parss then never deletes."""
-        return step_in_name(self.path) == self.step
-
-
-def step_in_name(path: Path) -> int | None:
-    match = _OUR_NAME.fullmatch(path.name)
-    return int(match[1]) if match else None
+        return self.path.stem.rstrip("+") == f"step_{self.step:012d}"
 
 
 def open_checkpoint(path: Path) -> Checkpoint:
-    with _reading(path), open_to_read(path) as file:
+    with reading(path, DamagedCheckpointError), open_to_read(path) as file:
         check_format(path, int(file.attrs["format_version"]))
         text = file["record"][()].tobytes()
         if hashlib.sha256(text).hexdigest().encode() != file.attrs["checksum"]:
@@ -109,7 +104,7 @@ def list_checkpoints(folder: Path) -> tuple[list[Checkpoint], dict[Path, str]]:
         try:
             opened.append(open_checkpoint(path))
         except (DamagedCheckpointError, InputError) as error:
-            if step_in_name(path) is None:
+            if not CHECKPOINT_NAME.fullmatch(path.name):
                 continue  # Some other file of the user's.
             if isinstance(error, InputError):
                 raise
@@ -187,15 +182,3 @@ def read_fields(path: Path, domain: Domain, fields: Mapping[str, Field | None]) 
     for name, total in zip(sums, sum_over_ranks(world, sums.values()), strict=True):
         if total != arrays[name].checksum:
             raise DamagedCheckpointError(f"the checksum of {name} is wrong")
-
-
-@contextlib.contextmanager
-def _reading(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except ParssError:
-        raise
-    except MALFORMED as error:
-        if is_system_error(error) and not isinstance(error, FileNotFoundError):
-            raise InputError(f"cannot read {path}: {reason_of(error).lower()}") from None
-        raise DamagedCheckpointError(reason_of(error)) from None

@@ -4,11 +4,13 @@ import contextlib
 import errno
 import io
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 import h5py
+
+from parss.errors import InputError, ParssError
 
 # What h5py raises when a file's bytes are not what they should be.
 MALFORMED = (OSError, KeyError, ValueError, RuntimeError, TypeError, OverflowError)
@@ -81,12 +83,16 @@ def open_to_read(path: Path) -> Iterator[h5py.File]:
         yield closing.enter_context(_File(handle, path, closing))
 
 
-def is_system_error(error: BaseException) -> bool:
-    """Whether the system refused to read, which says nothing about what the file holds."""
-    # A damaged address makes HDF5 seek to a place that cannot exist.
-    return getattr(error, "errno", None) not in (None, errno.EINVAL, errno.EOVERFLOW)
-
-
-def reason_of(error: BaseException) -> str:
-    """An error in a few words."""
-    return getattr(error, "strerror", None) or str(error).strip("'\"").partition("\n")[0]
+@contextlib.contextmanager
+def reading(path: Path, damaged: Callable[[str], Exception]) -> Iterator[None]:
+    """Tell a file that the system refuses to read from one whose contents raise `damaged`."""
+    try:
+        yield
+    except ParssError:
+        raise
+    except MALFORMED as error:
+        reason = getattr(error, "strerror", None) or str(error).strip("'\"").partition("\n")[0]
+        # A damaged address makes HDF5 seek to a place that cannot exist.
+        if getattr(error, "errno", None) in (None, errno.ENOENT, errno.EINVAL, errno.EOVERFLOW):
+            raise damaged(reason) from None
+        raise InputError(f"cannot read {path}: {reason.lower()}") from None

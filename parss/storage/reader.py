@@ -55,7 +55,7 @@ class StoredRun:
 
 
 def read_run(path: str | Path) -> StoredRun:
-    folder = _expanded(path)
+    folder = Path(values.path(Path(path)))
     if not (folder / "config.toml").is_file():
         raise InputError(f"{folder} is not a run: it has no config.toml")
     settings = Settings.load(folder / "config.toml")
@@ -73,9 +73,7 @@ def list_snapshots(folder: Path, settings: Settings) -> list[Snapshot]:
         except InputError as error:
             # A snapshot that we may not read can be sound, so it must not count as absent.
             if SNAPSHOT_NAME.fullmatch(path.name) and not isinstance(error, NotASnapshotError):
-                if path.exists():
-                    raise
-                continue
+                raise
             warn_once(f"{error}: it is left out")
         else:
             clashes[snapshot] = find_clash(ours, stored) if "dt" in stored else ""
@@ -95,7 +93,7 @@ def list_snapshots(folder: Path, settings: Settings) -> list[Snapshot]:
 def find_runs(folder: str | Path) -> list[Path]:
     """The folder itself if it is a run, and else the runs beneath it, in numerical order."""
     runs, seen = [], set()
-    for parent, folders, files in os.walk(_expanded(folder), followlinks=True):
+    for parent, folders, files in os.walk(values.path(Path(folder)), followlinks=True):
         identity = (status := Path(parent).stat()).st_dev, status.st_ino
         # A run that was killed as it began has a config.toml and nothing else.
         is_run = "config.toml" in files and (
@@ -113,10 +111,6 @@ def find_runs(folder: str | Path) -> list[Path]:
 def warn_once(message: str) -> None:
     """Log a warning about a file that a job may come across many times."""
     log.warning(message)
-
-
-def _expanded(path: str | Path) -> Path:
-    return Path(values.path(Path(path)))
 
 
 def _natural_order(name: str) -> tuple[list[Any], str]:

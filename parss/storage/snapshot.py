@@ -19,7 +19,7 @@ from parss.grid import strips
 from parss.settings.declarations import DECLARATIONS, Settings
 from parss.storage.blocks import checksums, sum_over_ranks, write_file
 from parss.storage.formats import FORMAT_VERSION, MODULUS, check_format, checksum
-from parss.storage.hdf5 import MALFORMED, is_system_error, open_to_read, reason_of
+from parss.storage.hdf5 import open_to_read, reading
 from parss.version import __version__
 
 if TYPE_CHECKING:
@@ -134,23 +134,20 @@ def read_settings(path: Path) -> Settings:
 
 def open_with_settings(path: Path) -> tuple[Snapshot, dict[str, Any]]:
     """The snapshot in a file, and the stored settings of the run that wrote it."""
-    try:
-        with open_to_read(path) as file:
-            attributes = file.attrs
-            check_format(path, int(attributes["format_version"]))
-            (n_x, n_y), (length_x, length_y) = file["phi"].shape, map(float, attributes["length"])
-            time, step = float(attributes["time"]), int(attributes["step"])
-            if not math.isfinite(time):
-                raise ValueError(f"its time is {time}")
-            total = int(attributes["phi_checksum"], 16) if "phi_checksum" in attributes else None
-            snapshot = Snapshot(path, time, step, (n_x, n_y), (length_x, length_y), total)
-            return snapshot, _stored_settings(attributes)
-    except InputError:
-        raise
-    except MALFORMED as error:
-        if is_system_error(error):
-            raise InputError(f"cannot read {path}: {reason_of(error).lower()}") from None
-        raise NotASnapshotError(f"{path} is not a readable snapshot ({reason_of(error)})") from None
+
+    def damaged(reason: str) -> Exception:
+        return NotASnapshotError(f"{path} is not a readable snapshot ({reason})")
+
+    with reading(path, damaged), open_to_read(path) as file:
+        attributes = file.attrs
+        check_format(path, int(attributes["format_version"]))
+        (n_x, n_y), (length_x, length_y) = file["phi"].shape, map(float, attributes["length"])
+        time, step = float(attributes["time"]), int(attributes["step"])
+        if not math.isfinite(time):
+            raise ValueError(f"its time is {time}")
+        total = int(attributes["phi_checksum"], 16) if "phi_checksum" in attributes else None
+        snapshot = Snapshot(path, time, step, (n_x, n_y), (length_x, length_y), total)
+        return snapshot, _stored_settings(attributes)
 
 
 def _stored_settings(attributes: h5py.AttributeManager) -> dict[str, Any]:
