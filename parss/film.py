@@ -19,9 +19,8 @@ from parss.settings.declarations import Settings
 from parss.settings.schedules import reached
 from parss.solver.cost import advice_on_ranks
 from parss.stepping.adaptive import AdaptiveSteps
-from parss.stepping.diagnostics import Diagnostics, EnergyMeter, diagnose
+from parss.stepping.diagnostics import Diagnostics, EnergyMeter, modified_energy_extra
 from parss.stepping.fixed import FixedSteps, fixed_step_preconditioner
-from parss.stepping.integrator import Integrator
 from parss.stepping.stability import check_stability, with_cause
 from parss.surfaces.initial import fill_initial, resolve_grid
 
@@ -36,9 +35,8 @@ class Film:
         self.settings, self.domain = settings, plan_domain(settings, world)
         check_stability(settings)
         with world.together():
-            self.integrator = Integrator(self.domain, settings)
             stepper = AdaptiveSteps if settings.adaptive else FixedSteps
-            self._stepper = stepper(self.integrator, settings)
+            self.integrator = stepper(self.domain, settings)
         self._meter = EnergyMeter(self.domain, self.integrator.energy, settings.epsilon)
         self.time = 0.0  # of the present state, which may lie within the last adaptive step
         self._usable = True
@@ -78,7 +76,6 @@ class Film:
         """The film in a state that `saved` returned. `read` fills the arrays that it is given."""
         film = cls(settings, world)
         film.integrator.restore(state)
-        film._stepper.restore(state["control"])
         film.time = state["time"]
         read(film.integrator.history.fields())
         film.integrator.history.fill_ghosts()
@@ -88,8 +85,7 @@ class Film:
     def saved(self) -> tuple[dict[str, Any], dict[str, Field]]:
         """All the state: plain values, and arrays."""
         self._check_usable()
-        state = {**self.integrator.state(), "control": self._stepper.state(), "time": self.time}
-        return state, self.integrator.history.fields()
+        return self.integrator.state() | {"time": self.time}, self.integrator.history.fields()
 
     @property
     def start_time(self) -> float:
@@ -109,7 +105,7 @@ class Film:
         self._check_usable()
         self._usable = False  # A step that fails has already overwritten part of the history.
         try:
-            self._stepper.advance()
+            self.integrator.advance()
         except RunError as error:
             raise with_cause(error, self.settings, self.time) from None
         self._usable = True
@@ -129,13 +125,28 @@ class Film:
 
     def heights(self, time: float) -> np.ndarray:
         """This rank's block at a time within the last step. Valid until the film is next used."""
-        heights = self._state_at(time).cells
-        heights += self.integrator.mean_at(time)
-        return heights
+        self._check_usable()
+        field, mean = self.integrator.surface(time)
+        return np.add(field.cells, mean, out=field.cells)
 
     def diagnostics(self) -> Diagnostics:
-        averages = self._meter.measure(self._state_at(self.time))
-        return diagnose(self.integrator, self.settings, averages, self.time)
+        self._check_usable()
+        integrator, progress = self.integrator, self.integrator.progress
+        field, mean = integrator.surface(self.time)
+        averages = self._meter.measure(field)
+        energy = averages.excess_energy + self.domain.grid.area * integrator.energy.flat_density
+        extra = modified_energy_extra(integrator.history) if self.settings.scheme == "convex" else 0
+        return Diagnostics(
+            step=progress.step,
+            time=self.time,
+            dt=integrator.history.timeline.steps[0],
+            energy=energy,
+            modified_energy=energy + extra,
+            roughness=averages.roughness,
+            mean=mean + averages.mean,
+            iterations=progress.iterations,
+            total_iterations=progress.total_iterations,
+        )
 
     def close(self) -> None:
         """Free the FFT's communicators."""
@@ -143,14 +154,7 @@ class Film:
 
     def _prepare(self) -> None:
         """Compile and allocate now what the next step needs."""
-        self.integrator.prepare(self._stepper.next_operator())
-
-    def _state_at(self, time: float) -> Field:
-        """The surface less its mean."""
-        self._check_usable()
-        integrator, progress = self.integrator, self.integrator.progress
-        integrator.history.interpolate(progress.time - time, progress.order, integrator.spare)
-        return integrator.spare
+        self.integrator.prepare(self.integrator.next_operator())
 
     def _check_usable(self) -> None:
         if not self._usable:

@@ -5,14 +5,15 @@ import math
 from typing import Any
 
 from parss.errors import RunError
+from parss.parallel.field import Domain
 from parss.settings.declarations import Settings
 from parss.solver.convergence import SolveError, StoppingRule
 from parss.solver.system import LinearOperator
 from parss.stepping.diagnostics import Averages, EnergyMeter
+from parss.stepping.extrapolation import LocalError
 from parss.stepping.integrator import Integrator
-from parss.stepping.local_error import LocalError
-from parss.stepping.ripples import RippleGrowth
 from parss.stepping.schemes import StepFormula, implicit_step
+from parss.stepping.stability import RippleGrowth
 
 # By order: each lies under the ratio at which steadily growing steps make that formula unstable.
 LARGEST_RATIO = (0.0, 2.0, 2.0, 1.5, 1.25, 1.12)
@@ -44,32 +45,30 @@ class Rejection(Exception):
     iterations: int
 
 
-class AdaptiveSteps:
-    def __init__(self, integrator: Integrator, settings: Settings) -> None:
-        self._integrator, self._settings = integrator, settings
-        self._history = integrator.history
-        domain, energy = self._history.domain, integrator.energy
-        self._ripples = RippleGrowth(domain.grid, settings.epsilon, energy.mean_curvature)
-        self._meter = EnergyMeter(domain, energy, settings.epsilon)
-        self._local_error = LocalError(integrator)
+class AdaptiveSteps(Integrator):
+    def __init__(self, domain: Domain, settings: Settings) -> None:
+        domain = getattr(domain, "domain", domain)  # FORWARD
+        super().__init__(domain, settings)
+        self._ripples = RippleGrowth(domain.grid, settings.epsilon, self.energy.mean_curvature)
+        self._meter = EnergyMeter(domain, self.energy, settings.epsilon)
+        self._local_error = LocalError(self.history)
         self._control = ControllerState(settings.dt)
 
     def next_operator(self) -> LinearOperator:
-        """The L that the next step will precondition with."""
-        return self._operator(self._formula())
+        return self._operator(self._next_formula())
 
     def _operator(self, formula: StepFormula) -> LinearOperator:
         """L with s/a rounded to a power of two, so that a preconditioner serves many steps."""
         rounded = 2.0 ** round(math.log2(formula.operator.s / formula.operator.a))
-        curvature = self._integrator.energy.facet_curvature
-        return LinearOperator(rounded * curvature, rounded * self._settings.epsilon**2)
+        curvature = self.energy.facet_curvature
+        return LinearOperator(rounded * curvature, rounded * self.settings.epsilon**2)
 
     def advance(self) -> None:
-        control, progress = self._control, self._integrator.progress
+        control, progress = self._control, self.progress
         if control.averages is None:
-            control.averages = self._meter.measure(self._history.levels[0])
-            if self._integrator.forcing:
-                control.least_roughness = LEAST_FORCED_ROUGHNESS * self._settings.epsilon
+            control.averages = self._meter.measure(self.history.levels[0])
+            if self.forcing:
+                control.least_roughness = LEAST_FORCED_ROUGHNESS * self.settings.epsilon
             elif not self._ripples.rate(0):
                 control.least_roughness = DECAYED * control.averages.roughness
             control.step = min(control.step, self._longest_step(control.averages))
@@ -84,47 +83,45 @@ class AdaptiveSteps:
                 progress.rejected += 1
                 self._shorten_step(rejection, rejections)
             else:
-                self._integrator.count_step(progress.time + step, order, wasted + iterations)
+                self.count_step(progress.time + step, order, wasted + iterations)
                 return
 
     def _longest_step(self, state: Averages) -> float:
         rate = self._ripples.rate(state.mean_square_slope) if state.roughness else 0
         return GROWTH_PER_STEP / rate if rate else math.inf
 
-    def _formula(self) -> StepFormula:
-        control, steps = self._control, self._history.steps
-        return implicit_step(control.step, steps, control.order, self._settings.epsilon)
+    def _next_formula(self) -> StepFormula:
+        control, steps = self._control, self.history.steps
+        return implicit_step(control.step, steps, control.order, self.settings.epsilon)
 
     def _try_step(self, before: Averages) -> int:
         """Take the chosen step and choose the next, or raise Rejection with nothing changed."""
-        control, settings, history = self._control, self._settings, self._history
+        control, settings, history = self._control, self.settings, self.history
         # A residual overstates the error that it leaves, the more so the stiffer the step is.
         stiffness = math.sqrt(1 + control.step / (4 * settings.epsilon**2))
         tolerance = settings.rtol * control.spread * min(stiffness, LOOSEST_SOLVE)
         rule = StoppingRule(
             tolerance, min(settings.max_iterations, ITERATION_LIMIT), accept_guess=False
         )
-        formula, end = self._formula(), self._integrator.progress.time + control.step
+        formula, end = self._next_formula(), self.progress.time + control.step
         try:
-            solution = self._integrator.attempt(formula, self._operator(formula), rule, end)
+            solution = self.attempt(formula, self._operator(formula), rule, end)
         except SolveError as failure:
             raise Rejection(str(failure), 0.25, failure.iterations) from None
 
         errors, spread = self._errors(max(solution.roughness, before.roughness))
         error = errors[control.order]
         if not error <= 1:
-            self._integrator.undo()
+            history.undo()
             # The first step's estimate is its whole change, which is in proportion to the step.
-            shrink = (
-                max(0.2, _gain(error, control.order)) if history.timeline.known else 0.5 / error
-            )
+            shrink = max(0.2, _gain(error, control.order)) if history.steps else 0.5 / error
             raise Rejection(f"the error is {error:.3g} times rtol", shrink, solution.iterations)
         after = self._meter.measure(history.levels[0])
         allowance = before.energy_round_off + self._work_of_forcing()
         if not after.excess_energy <= before.excess_energy + allowance:
-            self._integrator.undo()
+            history.undo()
             # Backward Euler, descending from the last state, can only lower the energy.
-            control.order, control.steps_at_order, self._integrator.predictor.degree = 1, 0, 0
+            control.order, control.steps_at_order, self.predictor.degree = 1, 0, 0
             raise Rejection("the energy rises", 0.5, solution.iterations)
         control.averages, control.spread = after, spread
         self._choose_next_step(errors, self._longest_step(after) / control.step)
@@ -135,15 +132,15 @@ class AdaptiveSteps:
         control, order = self._control, self._control.order
         orders = range(order, order + 1)
         if control.steps_at_order >= order:
-            highest = min(self._settings.max_order, self._history.timeline.known - 1, order + 1)
+            highest = min(self.settings.max_order, self.history.timeline.known - 1, order + 1)
             orders = range(max(order - 1, 1), max(highest, order) + 1)
         errors, spread = self._local_error.estimate(orders, order)
-        bound = self._settings.rtol * (max(roughness, control.least_roughness) or 1)
+        bound = self.settings.rtol * (max(roughness, control.least_roughness) or 1)
         return {other: error / bound for other, error in errors.items()}, spread
 
     def _work_of_forcing(self) -> float:
         """The most that S can add to the energy: s‖S‖²/2, a bound that backward Euler keeps."""
-        forcing, area = self._integrator.forcing, self._history.domain.grid.area
+        forcing, area = self.forcing, self.domain.grid.area
         return self._control.step * area * forcing.variance / 2 if forcing else 0.0
 
     def _choose_next_step(self, errors: dict[int, float], largest_ratio: float) -> None:
@@ -163,14 +160,14 @@ class AdaptiveSteps:
         control.step, control.order = control.step * ratios[best], best
 
     def _shorten_step(self, rejection: Rejection, rejections: int) -> None:
-        control, time = self._control, self._integrator.progress.time
+        control, time = self._control, self.progress.time
         control.step *= rejection.shrink
         if rejections > 1:
             control.order, control.steps_at_order = max(1, control.order - 1), 0
-        stiffest = self._history.domain.grid.largest_eigenvalue
-        fastest = 1 / (stiffest * (1 + self._settings.epsilon**2 * stiffest))
-        elapsed = time - self._integrator.progress.start_time
-        smallest = max(1e-13 * elapsed, 1e-9 * self._settings.rtol * fastest)
+        stiffest = self.domain.grid.largest_eigenvalue
+        fastest = 1 / (stiffest * (1 + self.settings.epsilon**2 * stiffest))
+        elapsed = time - self.progress.start_time
+        smallest = max(1e-13 * elapsed, 1e-9 * self.settings.rtol * fastest)
         if not control.step >= smallest:
             raise RunError(
                 f"at t = {time:.6g} the step fell below the smallest, {smallest:.2g}, and still "
@@ -178,14 +175,15 @@ class AdaptiveSteps:
             )
 
     def state(self) -> dict[str, Any]:
-        state = dataclasses.asdict(self._control)
-        state["measures"] = state.pop("averages")  # as stored checkpoints name it
-        return state
+        control = dataclasses.asdict(self._control)
+        control["measures"] = control.pop("averages")  # as stored checkpoints name it
+        return super().state() | {"control": control}
 
     def restore(self, state: dict[str, Any]) -> None:
-        state = dict(state)
-        averages = state.pop("measures")
-        self._control = ControllerState(**state, averages=averages and Averages(*averages))
+        super().restore(state)
+        control = dict(state["control"])
+        averages = control.pop("measures")
+        self._control = ControllerState(**control, averages=averages and Averages(*averages))
 
 
 def _gain(error: float, order: int) -> float:

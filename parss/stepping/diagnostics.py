@@ -11,10 +11,8 @@ from parss.equation.energy import Energy
 from parss.kernels.measures import EnergySums, change_sums, energy_sums
 from parss.parallel.field import Domain, Field
 from parss.parallel.messages import reducing
-from parss.settings.declarations import Settings
 from parss.solver.system import cell_coefficients
 from parss.stepping.history import History
-from parss.stepping.integrator import Integrator
 
 
 @dataclass(frozen=True)
@@ -74,10 +72,8 @@ class EnergyMeter:
         grid, sums = self._domain.grid, self._sums
         (self._calls.get(phi) or self._prepare(phi))()
         mean, slope = sums.phi / grid.cells, sums.square_slope / grid.cells
-        density, bending = (
-            sums.density / grid.cells,
-            self._bending * sums.square_laplacian / grid.cells,
-        )
+        density = sums.density / grid.cells
+        bending = self._bending * sums.square_laplacian / grid.cells
         magnitude = abs(density) + slope + bending + self._energy.density_round_off
         return Averages(
             mean,
@@ -98,7 +94,7 @@ class EnergyMeter:
         return call
 
 
-def _modified_energy_extra(history: History) -> float:
+def modified_energy_extra(history: History) -> float:
     """What the `convex` scheme's modified energy adds: ‖δ‖²/4s + ‖∇_hδ‖²/2, over all ranks."""
     timeline, grid = history.timeline, history.domain.grid
     if not timeline.known:
@@ -108,23 +104,3 @@ def _modified_energy_extra(history: History) -> float:
     change_sums(now, before, timeline.means[0] - timeline.means[1], *grid.inverse_squares, sums)
     squares, slopes = history.domain.world.sum(sums)
     return grid.area / grid.cells * (squares / (4 * timeline.steps[0]) + slopes / 2)
-
-
-def diagnose(
-    integrator: Integrator, settings: Settings, averages: Averages, time: float
-) -> Diagnostics:
-    """The row of a state within the last step, summed over all ranks."""
-    history, progress = integrator.history, integrator.progress
-    energy = averages.excess_energy + history.domain.grid.area * integrator.energy.flat_density
-    extra = _modified_energy_extra(history) if settings.scheme == "convex" else 0
-    return Diagnostics(
-        step=progress.step,
-        time=time,
-        dt=history.timeline.steps[0],
-        energy=energy,
-        modified_energy=energy + extra,
-        roughness=averages.roughness,
-        mean=integrator.mean_at(time) + averages.mean,
-        iterations=progress.iterations,
-        total_iterations=progress.total_iterations,
-    )

@@ -1,9 +1,8 @@
 """Steps of one size."""
 
-from typing import Any
-
 from parss.errors import RunError
 from parss.grid import Grid, Layout
+from parss.parallel.field import Domain
 from parss.settings.declarations import Settings, equation_of
 from parss.solver.choice import PreconditionerSpec, choose_preconditioner, tuning_for
 from parss.solver.convergence import SolveError, StoppingRule
@@ -30,31 +29,24 @@ def fixed_step_preconditioner(
     return choose_preconditioner(settings.preconditioner, operator, grid, layout, tuning)
 
 
-class FixedSteps:
-    def __init__(self, integrator: Integrator, settings: Settings) -> None:
-        self._integrator, self._dt = integrator, settings.dt
+class FixedSteps(Integrator):
+    def __init__(self, domain: Domain, settings: Settings) -> None:
+        super().__init__(domain, settings)
         self._rule = StoppingRule(settings.tol, min(settings.max_iterations, 1 << 62))
         self._first, self._later = (fixed_step(settings, first=first) for first in (True, False))
 
     def next_operator(self) -> LinearOperator:
-        """The L that the next step will precondition with."""
-        return (self._later if self._integrator.progress.step else self._first)[1]
+        return (self._later if self.progress.step else self._first)[1]
 
     def advance(self) -> None:
-        integrator, step = self._integrator, self._integrator.progress.step + 1
+        step = self.progress.step + 1
         formula, operator = self._later if step > 1 else self._first
         # A product, because a running sum of ten million steps would drift.
-        end = integrator.progress.start_time + step * self._dt
+        end = self.progress.start_time + step * self.settings.dt
         try:
-            solve = integrator.attempt(formula, operator, self._rule, end)
+            solve = self.attempt(formula, operator, self._rule, end)
         except SolveError as error:
             raise RunError(
                 f"step {step} (t = {end:.6g}) failed: {error}. Try a smaller dt, or adaptive steps"
             ) from None
-        integrator.count_step(end, min(step, 2), solve.iterations)
-
-    def state(self) -> dict[str, Any]:
-        return {}
-
-    def restore(self, state: dict[str, Any]) -> None:
-        """The step's size is a setting, so there is nothing to restore."""
+        self.count_step(end, min(step, 2), solve.iterations)

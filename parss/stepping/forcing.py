@@ -8,7 +8,6 @@ import numpy as np
 from parss.equation.term import Forcing
 from parss.errors import InputError, RunError
 from parss.grid import strips
-from parss.kernels.history import SECOND_DIFFERENCES
 from parss.kernels.residual import GHOSTS
 from parss.parallel.field import Domain, Field
 
@@ -22,7 +21,6 @@ class ForcingField:
         self._x, self._y = domain.grid.centres(domain.block)
         self.field = Field(domain, GHOSTS)
         self.mean = self.variance = math.nan  # of `field`
-        self.deposits = [0.0]  # what S has added to the mean height of each state, newest first
 
     def check(self, time: float) -> None:
         """Refuse a forcing that is not finite where the film starts."""
@@ -49,18 +47,6 @@ class ForcingField:
             terms = " + ".join(map(str, self._forcings))
             raise RunError(f"{terms} is not finite at {self._first_bad_cell(time)}")
         self.mean, self.variance = mean, max(square - mean * mean, 0.0)
-
-    def deposit(self, past: Sequence[float], weight: float) -> None:
-        """Step the mean height, with the weights of the step that the field has just taken."""
-        self.deposits = [
-            self.deposited(past) + weight * self.mean,
-            *self.deposits[: SECOND_DIFFERENCES + 1],
-        ]
-
-    def deposited(self, weights: Sequence[float]) -> float:
-        """A combination of the deposits, with weights that sum to 1."""
-        newest, pairs = self.deposits[0], zip(weights, self.deposits, strict=False)
-        return newest + sum(weight * (deposit - newest) for weight, deposit in pairs)
 
     def _first_bad_cell(self, time: float) -> str:
         faults = np.argwhere(~(abs(self.field.cells) < 1e140))[:1]

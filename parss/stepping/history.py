@@ -5,6 +5,7 @@ could use, and reading it costs half as much. The newest is made while the next 
 the oldest float64 state, which that step then overwrites: so between steps it is still pending.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,7 @@ from parss.solver.convergence import scale_for
 
 
 class History:
-    def __init__(self, domain: Domain) -> None:
+    def __init__(self, domain: Domain, *, mean_moves: bool) -> None:
         self.domain, self.timeline = domain, Timeline()
         self.timeline.scales[:KEPT], self.timeline.slots[:KEPT] = [1.0] * KEPT, range(KEPT)
         self.levels = [Field(domain, GHOSTS) for _ in range(3)]  # newest first, less their mean
@@ -39,6 +40,7 @@ class History:
         self.newest_pending = True
         self.roughness = 0.0
         self.mean = 0.0  # of the true field at the start
+        self.deposits = [0.0] if mean_moves else []  # each state's mean less that, newest first
         self._entry, self._before_accepting = Entry(), (0, 0.0)
         # The solver keeps the new ghosts up to date, but extrapolation would magnify any mismatch.
         entering = enter.bind(self.timeline, self._entry)
@@ -83,6 +85,10 @@ class History:
         self.roughness, self.newest_pending = roughness, True
         self._accepting[self.levels[0]]()
 
+    def deposit(self, past: Sequence[float], growth: float) -> None:
+        """Step the mean height, with the weights of the step that the field has just taken."""
+        self.deposits = [self._deposited(past) + growth, *self.deposits[: KEPT + 1]]
+
     def undo(self) -> None:
         """Take back the last `accept`. Only another attempt may follow."""
         timeline = self.timeline
@@ -91,17 +97,18 @@ class History:
         timeline.slots[:KEPT] = [*timeline.slots[1:KEPT], timeline.slots[0]]
         timeline.known, self.roughness = self._before_accepting
         self.levels.append(self.levels.pop(0))
-        self.newest_pending = False
+        self.newest_pending, self.deposits = False, self.deposits[1:]
 
-    def weights_at(self, before_newest: float, degree: int) -> list[float]:
-        """The weights on the newest states that interpolate to a time within the last step."""
-        weights = [0.0] * LIST_LENGTH
-        lagrange(self.timeline.steps, 0, degree if before_newest else 0, -before_newest, weights)
-        return weights
+    def _deposited(self, weights: Sequence[float]) -> float:
+        """A combination of the deposits, with weights that sum to 1."""
+        newest, pairs = self.deposits[0], zip(weights, self.deposits, strict=False)
+        return newest + sum(weight * (deposit - newest) for weight, deposit in pairs)
 
-    def interpolate(self, before_newest: float, degree: int, result: Field) -> None:
-        """The state, less its mean, at a time within the last step."""
-        timeline, weights = self.timeline, self.weights_at(before_newest, degree)
+    def interpolate(self, before_newest: float, degree: int, result: Field) -> float:
+        """The mean at a time within the last step. The state then, less its mean, is `result`."""
+        timeline, weights = self.timeline, [0.0] * LIST_LENGTH
+        lagrange(timeline.steps, 0, degree if before_newest else 0, -before_newest, weights)
+        mean = self.mean + self._deposited(weights) if self.deposits else self.mean
         as_differences(timeline, degree + 1, weights)
         change, newest, *older = weights
         constant, of_change, of_older = (newest * part for part in newest_difference(timeline))
@@ -110,6 +117,7 @@ class History:
         count = degree - 1 if before_newest else 0
         levels = (level.cells for level in self.levels)
         combine(*levels, self.differences, timeline, count, table, result.cells)
+        return mean
 
     def fields(self) -> dict[str, Field]:
         """The arrays that a checkpoint must hold, by their stored names."""

@@ -18,9 +18,9 @@ from parss.solver.descent import Descent
 from parss.solver.newton import Newton
 from parss.solver.preconditioners import Preconditioner, Preconditioners
 from parss.solver.system import LinearOperator, System
+from parss.stepping.extrapolation import REVIEW_EVERY, Predictor
 from parss.stepping.forcing import ForcingField
 from parss.stepping.history import History
-from parss.stepping.predictor import REVIEW_EVERY, Predictor
 from parss.stepping.schemes import StepFormula
 
 OPERATORS_KEPT = 4  # adaptive steps alternate among a few
@@ -42,11 +42,14 @@ class StepCounts:
 
 
 class Integrator:
+    """Its subclasses choose the steps."""
+
     def __init__(self, domain: Domain, settings: Settings) -> None:
         equation = equation_of(settings)
-        self.energy, self.history, self.progress = equation.energy, History(domain), StepCounts()
+        self.domain, self.settings, self.energy = domain, settings, equation.energy
+        self.history = History(domain, mean_moves=not equation.conserves_mean)
+        self.progress = StepCounts()
         self.system = system = System(domain, self.energy)
-        self.spare = system.f  # free between steps
         self.forcing = ForcingField(equation.forcings, domain) if equation.forcings else None
         self.predictor = Predictor(self.history)
         self.preconditioner: PreconditionerSpec | None = None  # the one in use
@@ -70,6 +73,14 @@ class Integrator:
         solved = self._formula is not None
         return self.system.residuals[: solved + self.system.solve.iterations].tolist()
 
+    def advance(self) -> None:
+        """Take one step."""
+        raise NotImplementedError
+
+    def next_operator(self) -> LinearOperator:
+        """The L that the next step will precondition with."""
+        raise NotImplementedError
+
     def prepare(self, operator: LinearOperator) -> Action:
         """The next step's solve, with its kernels loaded and its arrays allocated."""
         if operator not in self._prepared:
@@ -88,7 +99,7 @@ class Integrator:
     def attempt(
         self, formula: StepFormula, operator: LinearOperator, rule: StoppingRule, end: float
     ) -> SolveState:
-        """Solve for the state at time `end` and put it in the history. `undo` takes it out."""
+        """Solve for the state at time `end` and put it in the history. That can be undone."""
         history, start, predictor = self.history, self._start, self.predictor
         solve, outcome, step = self.prepare(operator), self.system.solve, formula.operator.s
         if formula is not self._formula:
@@ -108,14 +119,8 @@ class Integrator:
             predictor.review(operator)
         history.accept(step, outcome.mean, outcome.roughness)
         if self.forcing:
-            self.forcing.deposit(formula.past, start.of_source)
+            history.deposit(formula.past, start.of_source * self.forcing.mean)
         return outcome
-
-    def undo(self) -> None:
-        """Take back the last attempt. Only another may follow."""
-        self.history.undo()
-        if self.forcing:
-            del self.forcing.deposits[0]
 
     def count_step(self, time: float, order: int, iterations: int) -> None:
         progress = self.progress
@@ -123,12 +128,10 @@ class Integrator:
         progress.time, progress.order, progress.iterations = time, order, iterations
         progress.total_iterations += iterations
 
-    def mean_at(self, time: float) -> float:
-        """The mean height at a time within the last step."""
-        if not self.forcing:
-            return self.history.mean
-        weights = self.history.weights_at(self.progress.time - time, self.progress.order)
-        return self.history.mean + self.forcing.deposited(weights)
+    def surface(self, time: float) -> tuple[Field, float]:
+        """The heights less their mean at a time within the last step, and that mean."""
+        progress, spare = self.progress, self.system.f  # f is free between steps
+        return spare, self.history.interpolate(progress.time - time, progress.order, spare)
 
     def close(self) -> None:
         """Free the FFT's communicators. A later step would make new ones."""
@@ -141,15 +144,15 @@ class Integrator:
             "progress": dataclasses.asdict(self.progress),
             "ledger": self.history.state(),  # as stored checkpoints name it
             "predictor_degree": self.predictor.degree,
-            **({"deposits": self.forcing.deposits} if self.forcing else {}),
+            "deposits": self.history.deposits,
+            "control": {},
         }
 
     def restore(self, state: dict[str, Any]) -> None:
         self.progress = StepCounts(**state["progress"])
         self.history.restore(state["ledger"])
         self.predictor.degree = state["predictor_degree"]
-        if self.forcing:
-            self.forcing.deposits = list(state["deposits"])
+        self.history.deposits = list(state.get("deposits", ()))
 
     def _set_formula(self, formula: StepFormula) -> None:
         self._formula, start, grid = formula, self._start, self.history.domain.grid

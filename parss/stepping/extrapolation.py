@@ -1,4 +1,4 @@
-"""A step's local error, from how far its state lies from extrapolations of the earlier ones."""
+"""How well the earlier states predict the newest: that gives a step's guess, and its error."""
 
 import itertools
 import math
@@ -7,21 +7,66 @@ import numpy as np
 
 from parss.compiler.arguments import LIST_LENGTH
 from parss.compiler.calls import Call, in_turn
-from parss.kernels.history import SECOND_DIFFERENCES, Degrees, error_sizes, lagrange, weigh_errors
+from parss.kernels.history import (
+    SECOND_DIFFERENCES,
+    Degrees,
+    error_sizes,
+    lagrange,
+    sampled_errors,
+    weigh_errors,
+)
 from parss.kernels.padding import scratch_rows
 from parss.kernels.residual import GHOSTS
 from parss.parallel.field import Field
 from parss.parallel.messages import reducing
-from parss.stepping.integrator import Integrator
+from parss.solver.system import LinearOperator
+from parss.stepping.history import History
 
+REVIEW_EVERY = 4  # steps
+SAMPLED_ROWS = 16  # of the whole grid, so that the layout does not affect the choice
 PEAK_ALLOWANCE = 30  # the error in any one cell may be this many times the RMS that is allowed
 
 
+class Predictor:
+    """Chooses the degree of the extrapolation that gives each solve its first guess.
+
+    A higher degree follows a smooth history better, but magnifies the noise that the solver's
+    tolerance leaves in it. So every few steps each degree is tried on the step just past.
+    """
+
+    def __init__(self, history: History) -> None:
+        self.degree = 1
+        self.highest_degree = SECOND_DIFFERENCES  # the paper's experiments lower it
+        self._timeline, self._degrees, domain = history.timeline, Degrees(), history.domain
+        self._degrees.lowest, self._squares = 1, np.zeros(SECOND_DIFFERENCES + 1)
+        self._filter_unit = (domain.grid.largest_eigenvalue / 4) ** 2
+
+        table = np.zeros((self._squares.size, SECOND_DIFFERENCES))
+        arguments = self._timeline, self._degrees, table
+        stride = max(1, min(domain.grid.shape[0] // SAMPLED_ROWS, 64))
+        rows = -domain.block[0].start % stride, stride
+        scratch = scratch_rows(SECOND_DIFFERENCES, domain.block_shape[1], GHOSTS, np.float64)
+        self._try_degrees = in_turn(
+            weigh_errors.bind(*arguments),
+            sampled_errors.bind(history.differences, *arguments, *rows, scratch, self._squares),
+            domain.world.meter.lapping("stencils"),
+            reducing(domain.world, self._squares),
+        )
+
+    def review(self, operator: LinearOperator) -> None:
+        """Choose the degree, the same on all ranks. The newest second difference must exist."""
+        highest = self._degrees.highest = self._timeline.known - 1
+        if highest >= 2:
+            self._degrees.stiffness = operator.c * self._filter_unit
+            self._try_degrees()
+            self.degree = 1 + int(self._squares[1 : highest + 1].argmin())
+
+
 class LocalError:
-    def __init__(self, integrator: Integrator) -> None:
-        self._history, self._forcing = integrator.history, integrator.forcing
+    def __init__(self, history: History) -> None:
+        self._history = history
         self._degrees, (self._squares, self._peaks) = Degrees(), np.zeros((2, SECOND_DIFFERENCES))
-        levels = self._history.levels
+        levels = history.levels
         self._calls = {levels[k]: self._prepare(levels[k:] + levels[:k]) for k in range(3)}
 
     def estimate(self, orders: range, order: int) -> tuple[dict[int, float], float]:
@@ -31,10 +76,8 @@ class LocalError:
         """
         history, steps = self._history, self._history.steps
         highest = len(steps) - 1
-        self._degrees.lowest, self._degrees.highest = (
-            min(orders[0], highest),
-            min(orders[-1], highest),
-        )
+        self._degrees.lowest = min(orders[0], highest)
+        self._degrees.highest = min(orders[-1], highest)
         self._calls[history.levels[0]]()
         squares, peaks = self._squares.tolist(), self._peaks.tolist()
         cells, scale = history.domain.grid.cells, history.timeline.scales[0]
@@ -42,8 +85,8 @@ class LocalError:
         for other in orders:
             degree = min(other, highest)
             rms = math.sqrt(squares[degree] / cells) / scale
-            if self._forcing:
-                rms = math.hypot(rms, self._error_of_mean(self._forcing.deposits, degree))
+            if history.deposits:
+                rms = math.hypot(rms, self._error_of_mean(history.deposits, degree))
             # One mound's error adds ever less to the RMS as the domain grows; the peak keeps it.
             norm = max(rms, math.sqrt(peaks[degree]) / scale / PEAK_ALLOWANCE)
             errors[other] = norm * _error_constant(steps, other)
