@@ -18,7 +18,11 @@ _SIGNS = {
     ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**",
     ast.Mod: "%", ast.FloorDiv: "//",
 }  # fmt: skip
-_IN_PYTHON = dict(zip("^−×·π²³⁴", ("**", "-", "*", "*", "pi", "**2", "**3", "**4"), strict=True))
+# The spaces keep two signs from joining into another, as ×× would into a power.
+_IN_PYTHON = {"^": "**", "−": "-", "×": " * ", "·": " * ", "⋅": " * ", "π": "pi"}
+_SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
+_EXPONENT = re.compile(f"[⁺⁻]?[{_SUPERSCRIPTS}]+")
+_LOWERED = str.maketrans(f"⁺⁻{_SUPERSCRIPTS}", "+-0123456789")
 _ADVICE = {
     **dict.fromkeys("[]{}", "; use round brackets"),
     "|": "; write abs(...)",
@@ -52,6 +56,9 @@ class _Parser:
     def __init__(self, text: str, variables: tuple[str, ...], limits: Limits) -> None:
         self._text, self._variables, self._limits = text, variables, limits
         parts = [_IN_PYTHON.get(character, character) for character in text]
+        for exponent in _EXPONENT.finditer(text):
+            power = f"**({exponent[0].translate(_LOWERED)})"
+            parts[exponent.start() : exponent.end()] = [power] + [""] * (len(exponent[0]) - 1)
         self._python = "".join(parts)
         self._places = [place for place, part in enumerate(parts) for _ in part] + [len(text)]
         self._too_deep = f"it is nested more than {limits.depth} deep"
@@ -63,15 +70,24 @@ class _Parser:
             raise InputError(f"it has {count} operations, and the limit is {most}")
         if stray := re.search(r"[^A-Za-z0-9_.+\-*/%(), ]", python):
             self._refuse(stray.start(), f"{stray[0]!r} is not allowed", _ADVICE.get(stray[0], ""))
+        self._check_exponents()
         self._check_tokens()
         try:
             return ast.parse(python, mode="eval").body
         except SyntaxError as error:
-            if python[-1] in "+-*/%":
+            if python.rstrip()[-1] in "+-*/%":
                 self._refuse(len(python), "a value is missing")
             self._refuse(max((error.offset or 1) - 1, 0), "this is not arithmetic")
         except (RecursionError, MemoryError):
             raise InputError(self._too_deep) from None
+
+    def _check_exponents(self) -> None:
+        """x²^3 looks like (x²)³, and Python would make it x⁸."""
+        for exponent in _EXPONENT.finditer(self._text):
+            after = self._text[exponent.end() : exponent.end() + 3].lstrip()
+            if after.startswith(("^", "**")) or _EXPONENT.match(after):
+                offset = self._places.index(exponent.start())
+                self._refuse(offset, "a power of a power needs brackets", "; write (x²)^3")
 
     def _check_tokens(self) -> None:
         """Name the mistakes that Python would only call invalid syntax."""
@@ -82,6 +98,10 @@ class _Parser:
             follows_value = last in ("number", ")") or (last == "name" and kind != "(")
             if follows_value and kind in ("number", "name", "("):
                 self._refuse(token.start(), "an operator is missing", "; write * for a product")
+            is_function = token[0] in FUNCTIONS or token[0] in SYNONYMS
+            if is_function and self._python.startswith("**", token.end()):
+                advice = f"; write {token[0]}(x)^2, or asin(x) and the like for an inverse"
+                self._refuse(token.end(), "a power stands before the argument", advice)
             if kind == "(":
                 opened.append(token.start())
                 if len(opened) > self._limits.depth:

@@ -1,11 +1,13 @@
 """Formulas against Python's own arithmetic, and what they refuse."""
 
 import math
+import random
+import time
 
 import numpy as np
 import pytest
 import sympy
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
@@ -57,6 +59,8 @@ def test_every_function_agrees_with_the_standard_library(name):
     [
         *[("-x^2", -9), ("2^x^2", 512), ("2*x^2+1", 19), ("x^-1", 1 / 3), ("1/2*x", 1.5)],
         *[("y % x", 1), ("y // x", -1), ("−π·x²×y", 18 * math.pi), ("\n x +\xa0\r\n\ty ", 1)],
+        *[("2²³", 8388608), ("x¹⁰", 59049), ("y⁻²", 0.25), ("-x²", -9), ("2^y²", 16), ("x⁺⁰", 1)],
+        *[("3×10⁻³⋅x", 0.009), ("(x+y)⁵", 1), ("abs(y)³", 8), ("1e−1×x", 0.3), ("(y²)^3", 64)],
     ],
 )
 def test_precedence_and_typeset_spellings(text, expected):
@@ -100,6 +104,16 @@ def test_small_numbers_stay_exact_for_sympy():
         ("x + 9**9**9**9", "not a finite number"),
         ("9" * 400, "not a finite number"),
         (" ", "empty"),
+        ("x²2", "an operator is missing at character 3"),
+        ("x².5", "an operator is missing at character 3"),
+        ("1 + x²^3", "a power of a power needs brackets at character 6"),
+        ("x² ³", "a power of a power"),
+        ("x⁻", "'⁻' is not allowed"),
+        ("sin²(x)", "write sin(x)^2"),
+        ("cos^-1(x)", "for an inverse"),
+        ("x××2", "not arithmetic"),
+        ("x*·2", "not arithmetic"),
+        ("x ×", "a value is missing"),
     ],
 )
 def test_a_mistake_gets_its_place_and_its_fix(text, message):
@@ -129,14 +143,25 @@ def test_nothing_but_arithmetic_is_accepted(text):
         parse_formula(text, "xy")
 
 
-@settings(max_examples=300)
-@given(st.lists(st.sampled_from([*"xy019e_.,+-*/^%() j²", "sin", "if", "is"]), max_size=8))
-def test_any_text_is_a_formula_or_an_input_error(pieces):
-    try:
-        formula = parse_formula("".join(pieces), "xy")
-    except InputError:
-        return
-    assert formula.evaluate(x=1, y=2).dtype == np.float64
+def test_any_text_is_a_formula_or_an_input_error():
+    pieces = [*"xxyy019e_.,++--*/^%(()) j²³⁰⁻×π−", "sin(", "max(", "if", "is", "1e308", "**", "0x"]
+    chance, accepted = random.Random(18), 0
+    for _ in range(20_000):
+        try:
+            formula = parse_formula("".join(chance.choices(pieces, k=chance.randint(1, 9))), "xy")
+        except InputError:
+            continue
+        assert formula.evaluate(x=1, y=2).dtype == np.float64
+        accepted += 1
+    assert accepted > 500
+
+
+@pytest.mark.parametrize("piece", [*"1_.e(), -x²⁻×", "1_", "x²+", "sin(", "1e", "x y", "x.", "x,"])
+def test_the_longest_formulas_are_settled_quickly(piece):
+    started = time.process_time()
+    with pytest.raises(InputError):
+        parse_formula("1" + piece * (EVALUATED.characters // len(piece) - 2) + "z", "xy")
+    assert time.process_time() - started < 0.5
 
 
 def test_limits_hold_exactly():
