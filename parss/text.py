@@ -23,12 +23,21 @@ _BYTE_ORDER_MARKS = {
 }
 
 
-def read_text(path: Path) -> str:
-    """The text of a file, as `decoded` gives it."""
+def read_bytes(path: Path, most: int = -1) -> bytes:
+    """The file's content, or its first `most` bytes: a pipe or a device may have no end."""
     try:
-        content = path.read_bytes()
+        with path.open("rb") as file:
+            return file.read(most)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
+
+
+def read_text(path: Path) -> str:
+    return text_of_file(path, read_bytes(path))
+
+
+def text_of_file(path: Path, content: bytes) -> str:
+    """The content as `decoded` gives it, or an `InputError` if it is not text."""
     if not is_text(content):
         raise InputError(f"{path} is not a text file: it is binary, in whole or in part")
     text, encoding = decoded(content), _encoding(content)
@@ -68,7 +77,7 @@ def typed_path(name: str | os.PathLike[str]) -> Path:
 
 def nearest(word: str, known: Iterable[str], *, cutoff: float = 0.5) -> str:
     """A suggestion to append to a message, or nothing when no known word is close."""
-    matches = difflib.get_close_matches(word, list(known), n=1, cutoff=cutoff)
+    matches = difflib.get_close_matches(word[:1000], list(known), n=1, cutoff=cutoff)
     return f"; did you mean {matches[0]}?" if matches else ""
 
 

@@ -1,20 +1,29 @@
-"""Reading a TOML file, with messages for the mistakes that people make in one."""
+"""Reading a TOML file in linear time, with messages for the mistakes that people make in one."""
 
+import contextlib
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import tomli
 
 from parss.errors import InputError
-from parss.text import UNKNOWN_CHARACTER, read_text
+from parss.text import UNKNOWN_CHARACTER, read_bytes, text_of_file
 
-SIZE_LIMIT = 2**20
+SIZE_LIMIT = 2**21  # bytes: room for the longest lists of times
+DEEPEST = 16  # brackets within brackets, and parts of a dotted key
+LONGEST_WORD = 1000  # characters of a number or a bare key
+_LONGEST_EXPLAINED = 300  # characters of a line for which a fix is suggested
 
+# Closing quotes are optional, so that the search never goes back over the text.
+_STRING_OR_COMMENT = re.compile(
+    r'("""(?:[^"\\]|\\[\s\S]|"(?!""))*"{0,5}|"(?:[^"\\\n]|\\.)*"?|'
+    r"'''(?:[^']|'(?!''))*'{0,5}|'[^'\n]*'?|#.*)"
+)
 _STRING = r"""(?:"(?:[^"\\\n]|\\.)*"|'[^'\n]*')"""
-_STRING_OR_COMMENT = re.compile(rf"({_STRING})|#.*")
-_ASSIGNMENT = re.compile(r"\s*([\w.-]+)\s*=\s*(.*?)\s*")
-_BARE_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eEdD][+-]?\d+)?")
+_ASSIGNMENT = re.compile(r"([\w.-]+)\s*=\s*(.*)")
+_BARE_NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eEdD][+-]?\d+)?")
 _SWITCHES = {
     **dict.fromkeys(("true", "yes", "on", ".true."), "true"),
     **dict.fromkeys(("false", "no", "off", ".false."), "false"),
@@ -22,32 +31,65 @@ _SWITCHES = {
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    """The table in a TOML file. Numbers may have Fortran's exponent, as in `1D-3`."""
-    if path.is_file() and path.stat().st_size > SIZE_LIMIT:
-        raise InputError(f"{path} is too large for a config file; a surface goes after --initial")
-    lines = [_normalised(line) for line in read_text(path).split("\n")]
-    for number, line in enumerate(lines, start=1):
-        if problem := _silent_mistake(_without_comment(line)):
-            raise InputError(f"{path}, line {number}: {problem}")
+    """The table in a TOML file. If it is not valid TOML, numbers such as `1D-3` are respelled."""
+    content = read_bytes(path, SIZE_LIMIT + 1)
+    if len(content) > SIZE_LIMIT:
+        raise InputError(
+            f"{path} is too large for a config file, whose limit is {SIZE_LIMIT >> 20} MiB; "
+            "a surface goes after --initial"
+        )
+    text = text_of_file(path, content)
+    for offset, problem in _refused_anywhere(text):
+        raise InputError(f"{path}, line {_line_at(text, offset)}: {problem}")
+    with contextlib.suppress(UnicodeDecodeError, tomli.TOMLDecodeError):
+        return tomli.loads(content.decode())
+
+    parts = _STRING_OR_COMMENT.split(text)  # The even parts lie outside strings and comments.
+    parts[::2] = map(_respelled, parts[::2])
+    text = "".join(part for part in parts if not part.startswith("#"))
+    if UNKNOWN_CHARACTER in text:
+        raise InputError(
+            f"{path}, line {_line_at(text, text.index(UNKNOWN_CHARACTER))}: "
+            "a character is in an unknown encoding; save the file as UTF-8"
+        )
     try:
-        return tomli.loads("\n".join(lines))
+        return tomli.loads(text)
     except tomli.TOMLDecodeError as error:
-        line = _without_comment(lines[error.lineno - 1]).strip()
-        problem = _mistake(line, error.msg) or f"not valid TOML ({error.msg})"
+        line = text.split("\n")[error.lineno - 1].strip()
+        problem = len(line) <= _LONGEST_EXPLAINED and _mistake(line, error.msg)
+        problem = problem or f"not valid TOML ({error.msg[:_LONGEST_EXPLAINED]})"
         raise InputError(f"{path}, line {error.lineno}: {problem}") from None
 
 
-def _without_comment(line: str) -> str:
-    return _STRING_OR_COMMENT.sub(lambda match: match[1] or "", line)
+def _line_at(text: str, offset: int) -> int:
+    return text.count("\n", 0, offset) + 1
 
 
-def _normalised(line: str) -> str:
-    """Respell, outside strings, what TOML forbids although it can mean only one thing."""
-    parts = re.split(f"({_STRING}|#.*)", line)
-    for index in range(0, len(parts), 2):
-        part = re.sub(r"\s", " ", parts[index]).replace("\u200b", "").replace("−", "-")
-        parts[index] = re.sub(r"(?<=[=\[, ])[\d.+-][\w.+-]*", _toml_number, part)
-    return "".join(parts)
+def _refused_anywhere(text: str) -> Iterator[tuple[int, str]]:
+    """The offset of each thing that passes a limit, or that TOML would silently misread."""
+    for string in _STRING_OR_COMMENT.finditer(text):
+        # In "runs\new" the \n is a line end.
+        escapes = re.findall(r"\\(u[\da-fA-F]{4}|U[\da-fA-F]{8}|[\s\S])", string[0])
+        if string[0][0] == '"' and any(len(code) == 1 and code not in '\\" \n' for code in escapes):
+            inside = string[0].strip('"')[:_LONGEST_EXPLAINED]
+            yield string.start(), f"a backslash in double quotes starts an escape; write '{inside}'"
+    bare = _STRING_OR_COMMENT.sub(lambda string: " " * len(string[0]), text)
+    depth = dots = 0
+    for token in re.finditer(r"[][{}=,\n]|[^][{}=,\s]+", bare):
+        depth = max(0, depth + (token[0] in "[{") - (token[0] in "]}"))
+        dots = 0 if token[0] in "=,\n" else dots + token[0].count(".")
+        if depth > DEEPEST:
+            yield token.start(), f"brackets are nested more than {DEEPEST} deep"
+        if dots >= DEEPEST:
+            yield token.start(), f"a dotted name has more than {DEEPEST} parts"
+        if len(token[0]) > LONGEST_WORD:
+            yield token.start(), f"a number or a name has more than {LONGEST_WORD} characters"
+
+
+def _respelled(bare: str) -> str:
+    """Respell what TOML forbids although it can mean only one thing."""
+    bare = re.sub(r"[^\S\n]", " ", bare).replace("\u200b", "").replace("−", "-")
+    return re.sub(r"(?<=[=\[,\s])[\d.+-][\w.+-]*", _toml_number, bare)
 
 
 def _toml_number(match: re.Match[str]) -> str:
@@ -56,18 +98,6 @@ def _toml_number(match: re.Match[str]) -> str:
         return word
     word = re.sub("[dD]", "e", word)
     return re.sub(r"\.(?!\d)", ".0", re.sub(r"(?<!\d)\.", "0.", word))
-
-
-def _silent_mistake(line: str) -> str | None:
-    """What TOML would accept, and read as something else than was meant."""
-    if UNKNOWN_CHARACTER in line:
-        return "a character is in an unknown encoding; save the file as UTF-8"
-    for string in re.findall(_STRING, line):
-        # In "runs\new" the \n is a line end.
-        escapes = set(re.findall(r"\\(u[\da-fA-F]{4}|U[\da-fA-F]{8}|.)", string))
-        if string[0] == '"' and any(len(code) == 1 and code not in '\\"' for code in escapes):
-            return f"a backslash in double quotes starts an escape; write '{string[1:-1]}'"
-    return None
 
 
 def _mistake(line: str, complaint: str) -> str | None:

@@ -1,9 +1,14 @@
 """A config file as people save it gives the clean file's settings, or the line and the fix."""
 
+import random
+import time
+from pathlib import Path
+
 import pytest
+import tomli
 import tomli_w
 
-from parss.errors import InputError
+from parss import InputError, Settings
 from parss.settings.toml_file import read_toml
 
 CLEAN = '# Größe\ndt = 0.001\nt_end = 5.0\noutput = "runs/1D-3 # a"\nsnapshots = [0.5, 2]\n'
@@ -94,4 +99,69 @@ def test_files_that_are_no_config(tmp_path, config):
     with pytest.raises(InputError, match="not a text file"):
         read_toml(config(b"\x93NUMPY\x01\x00v\x00{'descr': '<f8'}"))
     with pytest.raises(InputError, match="too large"):
-        read_toml(config("1 2\n" * 2**19))
+        read_toml(config("1 2\n" * 2**20))
+    with pytest.raises(InputError, match="limit is 2 MiB"):
+        read_toml(Path("/dev/zero"))
+
+
+VALID = [
+    "output = '''she's at 2d5, .25 − 5.'''",
+    'output = """a " 1D-3, .5\xa0# b"""',
+    'source = """x + \\\n  .5 * y"""',
+    "output = '''\nit's\n = 5.\n'''",
+    'output = "\ufeff \ufffd \u200b"',
+    "snapshots = [\n  1, # it's .5\n  2,\n]",
+]
+
+
+@pytest.mark.parametrize("text", VALID)
+def test_valid_toml_is_never_repaired(text, config):
+    assert read_toml(config(text)) == tomli.loads(text)
+
+
+@pytest.mark.parametrize("text", VALID[:4])
+def test_text_is_left_alone_where_numbers_are_repaired(text, config):
+    assert read_toml(config(f"{text}\ndt = 1D-3")) == tomli.loads(text) | {"dt": 0.001}
+
+
+LONG = 200_000
+HOSTILE = {
+    "brackets": ("n = " + "[" * 1000 + "]" * 1000, "nested more than 16"),
+    "tables": ("n = " + "{a=" * 1000 + "1" + "}" * 1000, "nested more than 16"),
+    "key": ("a" + ".a" * 400 + " = 1", "more than 16 parts"),
+    "quoted key": ("[a" + ' . "a"' * 1000 + "]", "more than 16 parts"),
+    "digits": ("seed = " + "7" * 5000, "more than 1000 characters"),
+    "hidden digits": ("seed = " + "7\u200b" * 5000, "more than 1000 characters"),
+    "spaces": ("dt = 1" + " " * LONG + "2", "not valid TOML"),
+    "quotes": ("output = " + '"' * LONG, "not valid TOML"),
+    "apostrophes": ("output = " + "'" * LONG, "not valid TOML"),
+    "escaped quotes": ('output = "' + '\\"' * LONG, "not valid TOML"),
+    "long name": ('"' + "a" * LONG + '" = 1', "unknown setting aaa"),
+    "long value": ('solver = "' + "a" * LONG + '"', "solver must be"),
+}
+
+
+@pytest.mark.parametrize("name", HOSTILE)
+def test_a_file_past_a_limit_is_refused_quickly_and_briefly(name, config):
+    text, words = HOSTILE[name]
+    started = time.process_time()
+    with pytest.raises(InputError, match=words) as caught:
+        Settings.load(config(text))
+    assert time.process_time() - started < 2
+    assert len(str(caught.value)) < 1000
+
+
+def test_any_edit_of_a_config_gives_settings_or_an_input_error(config):
+    pieces = [*"\"'\\#[]{}=,.-+ \n\r\t\0019dex:−“\xa0\ufeff", '"""', "'''", "inf", "1979-05-27"]
+    lines, chance, accepted = Settings().to_toml().splitlines(True), random.Random(18), 0
+    for _ in range(2000):
+        text = list("".join(chance.sample(lines, 3)))
+        for _ in range(chance.randint(1, 3)):
+            at = chance.randrange(len(text) + 1)
+            text[at : at + chance.randint(0, 4)] = chance.choices(pieces, k=chance.randint(0, 3))
+        try:
+            Settings.load(config("".join(text)))
+        except InputError:
+            continue
+        accepted += 1
+    assert 50 < accepted < 1000
