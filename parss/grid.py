@@ -40,6 +40,11 @@ class Grid:
     def cells(self) -> int:
         return self.shape[0] * self.shape[1]
 
+    @property
+    def dimensions(self) -> int:
+        """1 for a line, which has one cell along an axis."""
+        return 1 if 1 in self.shape else 2
+
     @cached_property
     def area(self) -> float:
         return self.length[0] * self.length[1]

@@ -1,6 +1,8 @@
 """Declaring a setting, and parsing its value. A parser raises ValueError with "must be …"."""
 
+import contextlib
 import dataclasses
+import itertools
 import json
 import math
 import numbers
@@ -11,6 +13,8 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from parss.errors import InputError
 from parss.formulas.formula import EVALUATED, Limits
 from parss.formulas.parsing import parse_formula
@@ -18,8 +22,11 @@ from parss.text import nearest
 
 Parser = Callable[[Any], Any]
 
+MOST_TIMES = 20_000  # in a list; two such lists fit into a config file
+
 _UNIT_SECONDS = {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86400}
 _LARGEST_INTEGER = 2**63 - 1  # that TOML and HDF5 can store
+_BETWEEN_SIDES = re.compile(r"(?!(?<=e)xp(?:m1)? ?\(|(?<=ma)x)[xX×]")  # not the x of exp or max
 
 
 @dataclass(frozen=True)
@@ -39,6 +46,8 @@ class Declaration:
 
     def read(self, name: str, value: Any) -> Any:
         """Parse a value, or raise an `InputError` that names the setting."""
+        if getattr(value, "ndim", None) == 0 and hasattr(value, "item"):  # one of NumPy's scalars
+            value = value.item()
         if self.word and isinstance(value, str) and value == self.word:
             return None
         try:
@@ -46,8 +55,14 @@ class Declaration:
         except InputError as error:  # It already says what was given.
             raise InputError(f"{name} {error}") from None
         except ValueError as error:
-            shown = repr(value[:200]) if isinstance(value, str) else reprlib.repr(value)
-            raise InputError(f"{name} {error}, not {shown}") from None
+            raise InputError(f"{name} {error}, not {_shown(value)}") from None
+
+
+def _shown(value: Any) -> str:
+    try:
+        return repr(value[:200]) if isinstance(value, str) else reprlib.repr(value)
+    except ValueError:  # Python refuses to print so many digits.
+        return "so large a number"
 
 
 def setting(default: Any, parse: Parser, metavar: str, meaning: str, **options: Any) -> Any:
@@ -78,7 +93,7 @@ def accepted_by(parse: Parser) -> str:
 
 def _number(value: Any, wanted: str, accept: Callable[[float], bool]) -> float:
     try:
-        number = math.nan if isinstance(value, bool) else float(value)
+        number = math.nan if isinstance(value, bool | np.bool_) else float(value)
     except (TypeError, ValueError, OverflowError):
         number = math.nan
     if not (math.isfinite(number) and accept(number)):
@@ -120,14 +135,46 @@ def pair(parse_one: Parser, *, square: bool = True) -> Parser:
     @accepts(f"{one} | str | Sequence[{one}]" if square else f"str | Sequence[{one}]")
     def parse(value: Any) -> tuple[Any, Any]:
         if isinstance(value, str):
-            parts = re.split("[xX×]", value)
+            parts = _BETWEEN_SIDES.split(value, maxsplit=2)
         else:
-            parts = list(value) if isinstance(value, Iterable) else [value]
+            parts = list(itertools.islice(value, 3)) if isinstance(value, Iterable) else [value]
         if len(parts) != 2 and not (square and len(parts) == 1):
             raise ValueError(f"must be {'one value, or ' if square else ''}two joined by x")
         return parse_one(parts[0]), parse_one(parts[-1])
 
     return parse
+
+
+class OneValue(tuple[float, float]):
+    """Two equal sizes that were given as one. On a line, that one is the long side's alone."""
+
+
+@accepts("float | str | Sequence[float | str]")
+def sizes(value: Any) -> tuple[float, float]:
+    """A length along each axis, or one for both. Each may be a formula, such as `2*pi`."""
+    if isinstance(value, OneValue):
+        return value
+    if isinstance(value, str) and "×" in value and re.search(r"[^\d\s.eE×+-]", value):
+        raise ValueError("must be written with * for a product, and x between the sides")
+    both = pair(_size)(value)
+    is_one = not _BETWEEN_SIDES.search(value) if isinstance(value, str) else not np.iterable(value)
+    return OneValue(both) if is_one else both
+
+
+@accepts("float | str")
+def _size(value: Any) -> float:
+    wanted = "a finite number above 0, or a formula such as 2*pi"
+    if isinstance(value, str):
+        with contextlib.suppress(InputError):
+            value = parse_formula(value, ()).evaluate()
+    return _number(value, wanted, lambda size: size > 0)
+
+
+def pair_as_text(value: Any) -> Any:
+    """A pair as the text that flags and files take. Any other value is returned as it is."""
+    if isinstance(value, OneValue):
+        return repr(value[0])
+    return "x".join(map(repr, value)) if isinstance(value, tuple) else value
 
 
 def choice(*names: str) -> Parser:
@@ -159,6 +206,8 @@ def text(value: Any) -> str:
     # A name that is not UTF-8 arrives as surrogates, which config.toml cannot hold.
     if re.search("[\0\ud800-\udfff]", written):
         raise ValueError("must be UTF-8 text with no NUL in it")
+    if re.search("[\n\r\b\f]", written):
+        raise ValueError("must be one line of text, with no line break or backspace")
     return str(written)
 
 
@@ -174,6 +223,8 @@ def formula(*variables: str, limits: Limits = EVALUATED) -> Parser:
         wanted = f"must be a formula in {', '.join(variables[:-1])} and {variables[-1]}"
         if isinstance(value, bool) or not isinstance(value, str | numbers.Real):
             raise ValueError(f"{wanted}, as text")
+        if not isinstance(value, str):
+            _number(value, wanted.removeprefix("must be "), math.isfinite)
         try:
             return parse_formula(str(value), variables, limits).text
         except InputError as error:
@@ -186,6 +237,8 @@ def formula(*variables: str, limits: Limits = EVALUATED) -> Parser:
 def duration(value: Any) -> float:
     """Seconds, from `90`, `90s`, `10m`, `2h`, `1d`, or SLURM's `MM:SS` and `[D-]HH:MM:SS`."""
     wanted = "a time above 0, such as 90s, 10m or 12:00:00"
+    if isinstance(value, numbers.Real):
+        return _number(value, wanted, lambda seconds: seconds > 0)
     written = str(value).strip()
     if clock := re.fullmatch(r"(?:(?:(\d{1,9})-)?(\d{1,9}):)?(\d{1,9}):(\d\d?)", written):
         days, hours, minutes, seconds = (int(part or 0) for part in clock.groups())
@@ -208,6 +261,9 @@ def schedule(value: Any) -> str:
             if kind == "log":
                 return f"log:{integer(1)(amount)}"
             value = [] if value.strip() == "none" else value.split(",")
-        return ",".join(map(repr, sorted({not_negative(time) for time in value}))) or "none"
+        times = [not_negative(time) for time in itertools.islice(value, MOST_TIMES + 1)]
     except (TypeError, ValueError):
         raise ValueError("must be times such as 10,100,500, or every:5, log:4 or none") from None
+    if len(times) > MOST_TIMES:
+        raise InputError(f"must be at most {MOST_TIMES:,} times: for more, use every: or log:")
+    return ",".join(map(repr, sorted(set(times)))) or "none"

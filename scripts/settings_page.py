@@ -52,7 +52,7 @@ def presets_table() -> list[str]:
 
 
 def formulas_table() -> list[str]:
-    rows = ["| | `source`, `initial_formula` | `energy_density` |", "|---|---|---|"]
+    rows = ["| | `source`, `initial_formula` | `energy_density`, `velocity` |", "|---|---|---|"]
     for limit, words in (("characters",) * 2, ("operations",) * 2, ("depth", "levels of nesting")):
         rows.append(f"| {words} | {getattr(EVALUATED, limit)} | {getattr(DIFFERENTIATED, limit)} |")
     for smooth, allowed in ((True, "✓"), (False, "no")):

@@ -5,14 +5,17 @@ import math
 from collections.abc import Collection, Iterator
 
 from parss.equation.energy import Energy
-from parss.settings.declarations import DECLARATIONS, Settings, default_of, equation_of
+from parss.settings.declarations import Settings, default_of, depends_on_seed, equation_of
+from parss.settings.derived import DEFAULT_CELLS
 from parss.settings.initial import BUILT_IN_SURFACES, FROM_FORMULA, FROM_FUNCTION, is_file
 
 log = logging.getLogger(__name__)
 
 # Cell widths, in units of the narrowest feature. docs/settings.md has the errors that they bring.
 COARSEST, COARSEST_WHEN_SMOOTH, ADVISED = 1.5, 2.0, 1.0
+FINEST = 0.25  # in units of ε: below it, a user who gave only `n` probably meant a larger domain
 MANY_STEPS = 100_000
+WHOLE_CONFIG = 25  # settings; a run of any release has stored at least as many
 
 
 def warn_of_settings(
@@ -26,8 +29,13 @@ def warn_of_settings(
         return
     warn_of_coarse_grid(settings)
     warn_of_unused(settings, given)
-    steps = (settings.t_end - start) / settings.dt
-    if not settings.adaptive and steps >= MANY_STEPS and "adaptive" not in _chosen(settings, given):
+    chosen, equation = _chosen(settings, given), equation_of(settings)
+    _warn_of_default_domain(settings, chosen)
+    if settings.initial == "flat" and not (equation.is_random or equation.forcings):
+        log.warning("a flat film stays flat unless there is noise or a source")
+    if settings.adaptive or equation.is_random or "adaptive" in chosen or not settings.dt:
+        return
+    if (steps := (settings.t_end - start) / settings.dt) >= MANY_STEPS:
         log.warning(
             f"fixed steps of dt = {settings.dt:g} need {steps:.3g} steps to reach t_end: "
             "--adaptive lengthens them as the film coarsens (--no-adaptive silences this)"
@@ -46,28 +54,49 @@ def warn_of_unused(settings: Settings, given: Collection[str]) -> None:
 
 def warn_of_coarse_grid(settings: Settings) -> None:
     """Warn if the cells are too wide for the ridges, with the `n` that would do."""
-    if settings.n is None or settings.length is None:
+    energy = equation_of(settings).energy
+    # At a cusp F has no curvature to go by, and the run names that fault itself.
+    if settings.n is None or settings.length is None or settings.epsilon == 0 or energy.has_cusp:
         return
-    width = settings.epsilon * _narrowest_feature(equation_of(settings).energy)
-    spacing = max(side / cells for side, cells in zip(settings.length, settings.n, strict=True))
+    width = settings.epsilon * _narrowest_feature(energy)
+    axes = list(zip(settings.length, settings.n, strict=True))
+    spacing = max(side / cells for side, cells in axes if cells > 1)
     limit = COARSEST_WHEN_SMOOTH if settings.initial == "smooth" else COARSEST
     if spacing <= limit * width * (1 + 1e-9):
         return
     enough = [
-        max(cells, _round_count(side / (ADVISED * width)))
-        for side, cells in zip(settings.length, settings.n, strict=True)
+        max(cells, _round_count(side / (ADVISED * width))) if cells > 1 else 1
+        for side, cells in axes
     ]
     flag = "x".join(f"{cells:.15g}" for cells in dict.fromkeys(enough))
+    harm = (
+        "the ripples that grow fastest are under 6 cells long"
+        if energy.is_linear
+        else "ridges stick to them and the energy comes out too low"
+    )
     log.warning(
         f"the grid is too coarse for epsilon = {settings.epsilon:g}: cells are h = {spacing:.3g} "
-        f"= {spacing / settings.epsilon:.2g} epsilon wide, so ridges stick to them and the energy "
-        f"comes out too low. --n {flag} would do"
+        f"= {spacing / settings.epsilon:.2g} epsilon wide, so {harm}. --n {flag} would do"
+        + (", with the same --length" if settings.spacing else "")
     )
+
+
+def _warn_of_default_domain(settings: Settings, chosen: Collection[str]) -> None:
+    from_map = settings.start_from or is_file(settings.initial)
+    if from_map or "n" not in chosen or "length" in chosen or settings.spacing:
+        return
+    cells, side = max(zip(settings.n, settings.length, strict=True))
+    if cells > DEFAULT_CELLS[0] and side / cells < FINEST * settings.epsilon:
+        log.warning(
+            f"the domain still has its default side of {side:g}, so {cells} cells only make each "
+            f"one epsilon/{settings.epsilon * cells / side:.2g} wide. For a larger domain, give "
+            f"--length, or --spacing {settings.epsilon * 5 / 6:.3g}"
+        )
 
 
 def _chosen(settings: Settings, given: Collection[str]) -> list[str]:
     """A run's own config.toml names every setting, so there only a changed value is a choice."""
-    if len(given) <= len(DECLARATIONS) / 2:
+    if len(given) < WHOLE_CONFIG:
         return [name for name in given if getattr(settings, name) is not None]
     if settings.start_from is not None:  # Its values may have been inherited.
         return []
@@ -92,14 +121,18 @@ def _without_effect(settings: Settings) -> Iterator[tuple[tuple[str, ...], str]]
     if settings.adaptive:
         yield ("tol",), "with --adaptive, where rtol sets the accuracy"
     else:
-        yield ("rtol", "max_order"), "without --adaptive"
+        yield ("rtol", "max_order", "max_dt"), "without --adaptive"
+    if settings.scheme == "exponential":
+        yield ("solver", "tol", "max_iterations", "preconditioner"), "on the exponential scheme"
     if settings.scheme != "convex":
         yield ("stabilizer",), f"on the {settings.scheme} scheme"
     for name, model in equation_of(settings).unused_settings():
         yield (name,), f"without --model {model}"
     if settings.initial != "random":
-        yield ("seed", "amplitude"), "unless initial is random"
+        unused = ("amplitude",) if depends_on_seed(settings) else ("seed", "amplitude")
+        yield unused, "unless initial is random"
     if not is_file(settings.initial):
         yield ("dataset", "decimal"), "unless initial is a file"
     if settings.initial in (*BUILT_IN_SURFACES, FROM_FORMULA, FROM_FUNCTION):
-        yield ("height_scale", "length_scale", "level", "mirror"), "unless initial is a height map"
+        treatment = ("height_scale", "length_scale", "level", "fill_voids", "mirror")
+        yield treatment, "unless initial is a height map"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import re
 from collections.abc import Mapping
@@ -14,14 +15,15 @@ import tomli_w
 from parss.equation.equation import Equation
 from parss.errors import InputError
 from parss.settings.derived import DEFAULT_LENGTH as DEFAULT_LENGTH
-from parss.settings.derived import derive, is_open, is_placeholder, overlay
+from parss.settings.derived import both_axes, derive, is_open, is_placeholder, overlay
 from parss.settings.fields import DECLARATIONS as DECLARATIONS
 from parss.settings.fields import Fields
 from parss.settings.initial import BUILT_IN_SURFACES as BUILT_IN_SURFACES
 from parss.settings.presets import preset_settings
 from parss.settings.toml_file import read_toml
 from parss.text import nearest, typed_path
-from parss.values import accepted_by
+from parss.units import Units
+from parss.values import accepted_by, pair_as_text
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -79,6 +81,11 @@ class Settings(Fields, _KeepsGiven):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return functools.partial(type(self), **given_in(self)), ()
+
+    @property
+    def units(self) -> Units:
+        """What one unit of length, of height and of time stands for, where that is set."""
+        return Units.parse(self.length_unit, self.height_unit, self.time_unit)
 
     @classmethod
     def load(
@@ -154,11 +161,7 @@ class Settings(Fields, _KeepsGiven):
         str
             TOML, from which `load` gives these settings again.
         """
-        table = {
-            name: "x".join(map(repr, value)) if isinstance(value, tuple) else value
-            for name, value in self.to_dict().items()
-        }
-        return tomli_w.dumps(table)
+        return tomli_w.dumps({name: pair_as_text(value) for name, value in self.to_dict().items()})
 
 
 def describe_default(name: str) -> str:
@@ -166,6 +169,8 @@ def describe_default(name: str) -> str:
     default = DECLARATIONS[name].default
     if isinstance(default, bool):
         return "on" if default else "off"
+    if isinstance(default, tuple):
+        return ",".join(f"{part:g}" for part in default)
     return DECLARATIONS[name].unset if default is None else str(default)
 
 
@@ -185,6 +190,12 @@ def parse_setting(name: str, value: Any) -> Any:
     if is_placeholder(name, value) or (value is None and getattr(Settings, name) is None):
         return value
     return DECLARATIONS[name].read(name, value)
+
+
+def as_resolved(settings: Settings, name: str, value: Any) -> Any:
+    """A parsed value as these settings would hold it, to compare with theirs."""
+    on_grid = name in ("length", "spacing") and value and settings.n
+    return both_axes(value, settings.n) if on_grid else value
 
 
 def default_of(name: str) -> Any:
@@ -224,13 +235,12 @@ def distinctive_settings(settings: Settings) -> dict[str, Any]:
         for name, value in vars(settings).items()
         if value != default_of(name) and not is_open(name, value)
     }
-    derivable = ("n", "length", "scheme")
-    plain = Settings(**{name: value for name, value in table.items() if name not in derivable})
-    return {
-        name: value
-        for name, value in table.items()
-        if name not in derivable or value != getattr(plain, name)
-    }
+    for name in ("dt", "scheme", "length", "n"):
+        if name in table:
+            fewer = {other: value for other, value in table.items() if other != name}
+            with contextlib.suppress(InputError):
+                table = fewer if Settings(**fewer) == settings else table
+    return table
 
 
 def given_settings(
@@ -249,5 +259,5 @@ def _checked_keys(table: Mapping[str, Any], place: str) -> dict[str, Any]:
     for key in table:
         if key not in DECLARATIONS:
             hint = _OF_PRESETS if key == "preset" else nearest(key.lower(), DECLARATIONS)
-            raise InputError(f"unknown setting {key}{place}{hint}")
+            raise InputError(f"unknown setting {key[:80]}{place}{hint}")
     return dict(table)

@@ -1,20 +1,25 @@
 """Settings that follow from others, and settings that exclude one another."""
 
 from collections.abc import Collection, Mapping
+from decimal import Decimal
 from typing import Any
 
 from parss.equation.equation import Equation
 from parss.equation.registry import IN_PLACE_OF_MODEL
 from parss.errors import InputError
+from parss.settings.fields import DECLARATIONS
 from parss.settings.initial import FROM_FORMULA, FROM_RUN, InMemory, is_file
+from parss.values import OneValue
 
 DEFAULT_CELLS = (512, 512)
-DEFAULT_LENGTH = (12.8, 12.8)
+DEFAULT_LENGTH = OneValue((12.8, 12.8))
+DEFAULT_DT = 0.001
 
-# Only one of each group may be given. If it is not the first, the first holds a placeholder.
+# Only one of each group may be given. `model` and `initial` then hold a placeholder.
 _ALTERNATIVES = {
     "the energy": ("model", *IN_PLACE_OF_MODEL),
     "the initial surface": ("initial", "initial_formula", "start_from"),
+    "the size of the domain": ("length", "spacing"),
 }
 _RIVALS = {name: group for group in _ALTERNATIVES.values() for name in group}
 
@@ -27,8 +32,7 @@ def is_placeholder(name: str, value: Any) -> bool:
 
 def is_open(name: str, value: Any) -> bool:
     """Whether a value leaves the setting to its default, or to other settings."""
-    stands_in = name in (*IN_PLACE_OF_MODEL, "initial_formula", "start_from")
-    unset = value is None or (stands_in and isinstance(value, str) and value == "none")
+    unset = value is None or (isinstance(value, str) and value == DECLARATIONS[name].word)
     return unset or is_placeholder(name, value)
 
 
@@ -39,6 +43,8 @@ def overlay(*layers: Mapping[str, Any]) -> dict[str, Any]:
         for name, value in layer.items():
             if name in _RIVALS and not is_open(name, value):
                 merged = {key: old for key, old in merged.items() if key not in _RIVALS[name]}
+        if "n" in layer and not is_open("spacing", merged.get("spacing")):
+            merged.pop("length", None)  # Stored settings hold the length that spacing gave.
         merged |= layer
     return merged
 
@@ -46,35 +52,95 @@ def overlay(*layers: Mapping[str, Any]) -> dict[str, Any]:
 def derive(settings: Mapping[str, Any], given: Collection[str]) -> dict[str, Any]:
     """The values that follow from the rest. Raises an `InputError` for a clash."""
     for subject, group in _ALTERNATIVES.items():
-        if len(used := [name for name in group if name in given]) > 1:
+        used = [name for name in group if name in given]
+        if len(used) > 1 and not ("spacing" in used and _is_stored_domain(settings)):
             raise InputError(f"{used[0]} and {used[1]} both set {subject}: give one of them")
-    derived = {"scheme": settings["scheme"] or _scheme(settings), **_surface(settings)}
-    if settings["adaptive"] and derived["scheme"] != "implicit":
-        raise InputError("adaptive steps need scheme implicit, not convex: set scheme to auto")
-    if any(settings[name] is not None for name in IN_PLACE_OF_MODEL):
+    if settings["t_start"] and settings["start_from"] is not None:
+        raise InputError("t_start and start_from both set the time of the start: give one of them")
+    derived = _surface(settings)
+    # Only the terms matter here, and examining a user's own energy is left to the run.
+    equation = Equation.from_settings({**settings, **dict.fromkeys(IN_PLACE_OF_MODEL)})
+    if has_own_energy := any(settings[name] is not None for name in IN_PLACE_OF_MODEL):
         derived["model"] = FROM_FORMULA
+    if settings["epsilon"] == 0 and not equation.energy.tension > 0:
+        raise InputError("epsilon must be above 0, unless the model has a tension above 0")
+    derived["scheme"] = _scheme(settings, equation, has_own_energy)
+    derived["dt"] = settings["dt"] or _step({**settings, **derived})
     return derived
 
 
-def _scheme(settings: Mapping[str, Any]) -> str:
-    if settings["adaptive"] or any(settings[name] is not None for name in IN_PLACE_OF_MODEL):
-        return "implicit"
-    return "convex" if Equation.from_settings(settings).energy.convex_splitting else "implicit"
+def both_axes(sizes: tuple[float, float], cells: tuple[int, int]) -> tuple[float, float]:
+    """A `length` or a `spacing` on a grid. A line's short side is 1, unless it was given."""
+    x, y = (
+        1.0 if count == 1 and isinstance(sizes, OneValue) else size
+        for size, count in zip(sizes, cells, strict=True)
+    )
+    return x, y
+
+
+def domain_length(
+    settings: Mapping[str, Any], cells: tuple[int, int]
+) -> tuple[float, float] | None:
+    """The sides that `spacing` or `length` gives to a grid, or None if neither is set."""
+    if settings["spacing"] is None:
+        return settings["length"] and both_axes(settings["length"], cells)
+    h_x, h_y = both_axes(settings["spacing"], cells)
+    # Exact decimals, so that 3 cells of 0.1 are the domain of length 0.3.
+    return float(Decimal(repr(h_x)) * cells[0]), float(Decimal(repr(h_y)) * cells[1])
+
+
+def _is_stored_domain(settings: Mapping[str, Any]) -> bool:
+    """A run's own settings hold both sides of `spacing`, and the `length` that follows."""
+    cells, is_pair = settings["n"], not isinstance(settings["spacing"], OneValue)
+    return cells and is_pair and domain_length(settings, cells) == settings["length"]
+
+
+def _scheme(settings: Mapping[str, Any], equation: Equation, has_own_energy: bool) -> str:
+    scheme = settings["scheme"]
+    if not settings["adaptive"]:
+        splits = equation.has_energy and equation.energy.convex_splitting and not has_own_energy
+        return scheme or (
+            "exponential" if equation.is_random else "convex" if splits else "implicit"
+        )
+    if equation.is_random:
+        raise InputError(
+            "adaptive steps cannot be taken with noise, which spoils their estimate of the error: "
+            "give --no-adaptive, for fixed steps of the exponential scheme"
+        )
+    if scheme not in (None, "implicit"):
+        raise InputError(f"adaptive steps need scheme implicit, not {scheme}: set scheme to auto")
+    return "implicit"
+
+
+def _step(settings: Mapping[str, Any]) -> float | None:
+    return DEFAULT_DT
 
 
 def _surface(settings: Mapping[str, Any]) -> dict[str, Any]:
-    """`initial`, `n` and `length`. The grid of a file or a run is None until that is read."""
+    """`initial` and the grid. What a file or a run brings is None until that is read."""
+    initial, cells, default = settings["initial"], settings["n"], None
     if settings["start_from"] is not None:
-        return {"initial": FROM_RUN}
-    initial = settings["initial"] if settings["initial_formula"] is None else FROM_FORMULA
-    if is_file(initial):
-        return {}
-    source: Any = initial.source if isinstance(initial, InMemory) else None
-    is_array = source is not None and not callable(source)
-    factor = 2 if settings["mirror"] and is_array else 1
-    cells = source.shape if is_array else DEFAULT_CELLS
+        initial = FROM_RUN
+    elif settings["initial_formula"] is not None:
+        initial = FROM_FORMULA
+    if initial != FROM_RUN and not is_file(initial):
+        shape, factor = DEFAULT_CELLS, 1
+        if isinstance(initial, InMemory) and not callable(initial.source):
+            shape, factor = initial.source.shape, 2 if settings["mirror"] else 1
+            if initial.first_void and not settings["fill_voids"]:
+                raise InputError(
+                    f"initial must be finite everywhere, and its {initial.first_void}; "
+                    "fill_voids interpolates missing points"
+                )
+        cells = cells or (factor * shape[0], factor * shape[1])
+        default = both_axes(OneValue(factor * side for side in DEFAULT_LENGTH), cells)
+    if cells is None:
+        return {"initial": initial}
+    if initial in ("smooth", "li-liu") and 1 in cells:
+        raise InputError(f"initial {initial} needs two dimensions: on a line, give initial_formula")
     return {
         "initial": initial,
-        "n": settings["n"] or (factor * cells[0], factor * cells[1]),
-        "length": settings["length"] or (factor * DEFAULT_LENGTH[0], factor * DEFAULT_LENGTH[1]),
+        "n": cells,
+        "length": domain_length(settings, cells) or default,
+        "spacing": settings["spacing"] and both_axes(settings["spacing"], cells),
     }

@@ -7,12 +7,23 @@ from parss import values
 from parss.equation.registry import DEFAULT_MODEL, MODELS
 from parss.equation.registry import SETTINGS as EQUATION_SETTINGS
 from parss.settings.initial import parse_initial
+from parss.units import parse_length_unit, parse_time_unit
 from parss.values import declarations_of, setting
 
 if TYPE_CHECKING:
     from parss.settings.keywords import EquationAttributes
 
 HIGHEST_ORDER = 5
+
+_length_unit, _time_unit = map(values.accepts("str"), (parse_length_unit, parse_time_unit))
+
+
+@values.accepts("int | str | Sequence[int]")
+def _cells(value: Any) -> tuple[int, int]:
+    cells = values.pair(values.integer(1))(value)
+    if cells == (1, 1):
+        raise ValueError("must be a whole number of at least 2 along one axis or both")
+    return cells
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,19 +32,24 @@ class _FirstFields:
 
     n: Any = setting(
         None,
-        values.pair(values.integer(2)),
+        _cells,
         "N|NXxNY",
-        "cells; a file given as `initial` is resampled to it",
+        "cells; `Nx1` or `1xN` is a line; a file given as `initial` is resampled to it",
         unset="512, or the file's",
     )
     length: Any = setting(
         None,
-        values.pair(values.positive),
+        values.sizes,
         "L|LXxLY",
-        "sides of the periodic domain",
+        "sides of the periodic domain, as numbers or formulas such as `2*pi`",
         unset="12.8, or the file's",
     )
-    epsilon: float = setting(0.03, values.positive, "EPS", "ε, the width of a ridge")
+    spacing: Any = setting(
+        None, values.sizes, "H|HXxHY", "width of the cells, in place of `length`"
+    )
+    epsilon: float = setting(
+        0.03, values.not_negative, "EPS", "ε, the width of a ridge; 0 needs a `tension` above 0"
+    )
     model: str = setting(
         DEFAULT_MODEL, values.choice(*MODELS), "NAME", ", ".join(f"`{name}`" for name in MODELS)
     )
@@ -57,7 +73,14 @@ else:
 class Fields(_EquationFields):
     """The fields of `Settings`. After changing one, run scripts/settings_page.py."""
 
-    dt: float = setting(0.001, values.positive, "DT", "the step; the first one, if adaptive")
+    dt: float = setting(
+        None,
+        values.positive,
+        "DT",
+        "the step; the first one, if adaptive",
+        unset="0.001; derived for the exponential scheme",
+    )
+    t_start: float = setting(0.0, values.not_negative, "T", "time of the initial surface")
     t_end: float = setting(
         1.0,
         values.not_negative,
@@ -67,10 +90,10 @@ class Fields(_EquationFields):
     )
     scheme: str = setting(
         None,
-        values.choice("convex", "implicit"),
+        values.choice("convex", "implicit", "exponential"),
         "NAME",
-        "`convex` (the paper's) or `implicit`",
-        unset="convex where it holds; implicit if adaptive",
+        "`convex` (the paper's), `implicit` or `exponential`",
+        unset="convex where it holds; implicit if adaptive; exponential with noise",
     )
     stabilizer: float = setting(
         0.0625, values.not_negative, "A", "A of the `convex` scheme, stable from 1/16 up"
@@ -82,6 +105,7 @@ class Fields(_EquationFields):
     max_order: int = setting(
         4, values.integer(1, HIGHEST_ORDER), "Q", "highest BDF order of adaptive steps"
     )
+    max_dt: float | None = setting(None, values.positive, "DT", "the longest adaptive step")
     solver: str = setting(
         "newton",
         values.choice("newton", "pncg", "psd", "pncg1", "pncg2"),
@@ -107,7 +131,10 @@ class Fields(_EquationFields):
         fixed=False,
     )
     initial: str = setting(
-        "random", parse_initial, "NAME|FILE", "`random`, `smooth`, `li-liu`, or a height map's file"
+        "random",
+        parse_initial,
+        "NAME|FILE",
+        "`random`, `flat`, `smooth`, `li-liu`, or a height map's file",
     )
     initial_formula: str | None = setting(
         None, values.formula("x", "y"), "FORMULA", "φ at the start, in `x` and `y`"
@@ -118,7 +145,9 @@ class Fields(_EquationFields):
         "RUN|SNAPSHOT",
         "start with its surface, time and settings; given settings override those",
     )
-    seed: int = setting(0, values.integer(0, 2**63 - 1), "SEED", "seed of the random numbers")
+    seed: int = setting(
+        0, values.integer(0, 2**63 - 1), "SEED", "seed of the random start and of the noise"
+    )
     amplitude: float = setting(
         0.05, values.not_negative, "A", "a random start is uniform in ±amplitude"
     )
@@ -141,10 +170,28 @@ class Fields(_EquationFields):
         None, values.positive, "FACTOR", "sets `length` to the file's extent times this"
     )
     level: str = setting(
-        "none", values.choice("none", "plane"), "HOW", "`plane` takes the best plane out of a scan"
+        "none",
+        values.choice("none", "plane", "rows"),
+        "HOW",
+        "`plane` takes the best plane out of a scan; `rows` first aligns its lines",
     )
+    fill_voids: bool = setting(False, values.switch, "", "interpolate a scan's missing points")
     mirror: bool = setting(
         False, values.switch, "", "make a scan periodic by reflection, doubling cells and lengths"
+    )
+    length_unit: str | None = setting(
+        None, _length_unit, "UNIT", "one unit of x and y, as in `20nm`"
+    )
+    height_unit: str | None = setting(
+        None, _length_unit, "UNIT", "one unit of φ", unset="that of x and y", word="none"
+    )
+    time_unit: str | None = setting(None, _time_unit, "UNIT", "one unit of t, as in `1.5s`")
+    processes: int | None = setting(
+        None,
+        values.integer(1),
+        "N",
+        "start N ranks on this machine, with no `mpirun` typed",
+        fixed=False,
     )
     ranks: Any = setting(
         None, values.pair(values.integer(1), square=False), "PXxPY", "process grid",
@@ -155,6 +202,25 @@ class Fields(_EquationFields):
         values.schedule,
         "TIMES",
         "`10,100,500`, `every:5`, `log:4` (a decade) or `none`; first and last state always",
+        fixed=False,
+    )
+    snapshots_from: float = setting(
+        0.0, values.not_negative, "T", "no scheduled snapshot before this time", fixed=False
+    )
+    snapshot_precision: str = setting(
+        "double",
+        values.choice("double", "single"),
+        "NAME",
+        "`double` or `single`; the first and the last snapshot stay double",
+        fixed=False,
+    )
+    measures: str | None = setting(
+        None,
+        values.schedule,
+        "TIMES",
+        "when the run measures its surface, written as `snapshots` is",
+        unset="the snapshots' times",
+        word="snapshots",
         fixed=False,
     )
     series_every: int | None = setting(

@@ -11,6 +11,7 @@ from parss.settings.declarations import (
     parse_setting,
 )
 from parss.settings.presets import PRESETS
+from parss.values import pair_as_text
 
 
 def flag_of(name: str) -> str:
@@ -24,7 +25,7 @@ def as_text(name: str, value: Any) -> str:
         return DECLARATIONS[name].word
     if isinstance(value, bool):
         return str(value).lower()
-    return "x".join(map(repr, value)) if isinstance(value, tuple) else str(value)
+    return str(pair_as_text(value))
 
 
 def as_flags(settings: Mapping[str, Any]) -> list[str]:

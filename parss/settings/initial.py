@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from parss import values
 from parss.errors import InputError
 
-BUILT_IN_SURFACES = ("random", "smooth", "li-liu")
+BUILT_IN_SURFACES = ("random", "flat", "smooth", "li-liu")
 # Placeholders, which files store where a name or a path would not describe the surface.
 FROM_FORMULA, FROM_RUN, FROM_FUNCTION = "<formula>", "<start-from>", "<function>"
 _PLACEHOLDER = re.compile(r"<(formula|start-from|function|array \d+x\d+ [0-9a-f]+)>")
@@ -23,6 +24,7 @@ class InMemory(str):
     """
 
     source: Any
+    first_void = ""  # the first cell of an array that is not finite, in words
 
     def __eq__(self, other: object) -> bool:
         if isinstance(other, InMemory) and callable(self.source) and callable(other.source):
@@ -51,7 +53,9 @@ def parse_initial(value: Any) -> str:
         for row in heights:  # The digest depends on neither the type nor the order in memory.
             digest.update(np.ascontiguousarray(row, "<f8").data)
         shape = "x".join(map(str, heights.shape))
-        return _in_memory(f"<array {shape} {digest.hexdigest()[:16]}>", heights)
+        initial = _in_memory(f"<array {shape} {digest.hexdigest()[:16]}>", heights)
+        initial.first_void = next(_voids(heights), "")
+        return initial
     return values.path(value)
 
 
@@ -62,21 +66,29 @@ def _in_memory(placeholder: str, source: Any) -> InMemory:
 
 
 def _checked_heights(value: Any) -> np.ndarray:
-    """A read-only copy, unless the array is mapped from a file."""
+    """A read-only copy indexed [x, y], unless the array is mapped from a file."""
     try:
         heights = np.asarray(value)
     except ValueError:
         raise InputError(f"{_WANTED}, and its rows differ in length") from None
-    if heights.ndim != 2 or min(heights.shape) < 2 or heights.dtype.kind not in "biuf":
+    if heights.ndim != 2 or heights.size < 2 or heights.dtype.kind not in "biuf":
         raise InputError(
-            f"{_WANTED}, at least 2x2, not an array of {heights.dtype} with shape {heights.shape}"
+            f"{_WANTED}, not an array of {heights.dtype} with shape {heights.shape}"
+            + ("; for a line, give heights[:, None]" if heights.ndim == 1 else "")
         )
     if np.ma.is_masked(value):
         heights = np.ma.filled(value.astype(np.float64), np.nan)
-    for i, row in enumerate(heights):
-        for j in np.flatnonzero(~np.isfinite(row))[:1]:
-            raise InputError(f"must be finite everywhere, and its cell [{i}, {j}] is {row[j]}")
+    # xarray names an array's axes in `dims`, and pandas in `axes`.
+    labels = getattr(value, "dims", None) or [axis.name for axis in getattr(value, "axes", ())]
+    names = [str(label).lower() for label in labels]
+    if names[:1] == ["y"] or names[1:] == ["x"]:
+        heights = heights.T
     if not isinstance(value, np.memmap):
         heights = np.array(heights, np.float64)
         heights.flags.writeable = False
     return heights
+
+
+def _voids(heights: np.ndarray) -> Iterator[str]:
+    for i, row in enumerate(heights):
+        yield from (f"cell [{i}, {j}] is {row[j]}" for j in np.flatnonzero(~np.isfinite(row)))

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 class SettingsKeywords(TypedDict, total=False):
     n: int | str | Sequence[int] | None
-    length: float | str | Sequence[float] | None
+    length: float | str | Sequence[float | str] | None
+    spacing: float | str | Sequence[float | str] | None
     epsilon: float
     model: Literal["slope-selection", "linear", "no-slope-selection", "square"] | str
     anisotropy: float
@@ -22,13 +23,15 @@ class SettingsKeywords(TypedDict, total=False):
     source: str | float | None
     tilt: str | Sequence[float]
     velocity: str | float | None
-    dt: float
+    dt: float | None
+    t_start: float
     t_end: float
-    scheme: Literal["convex", "implicit"] | str | None
+    scheme: Literal["convex", "implicit", "exponential"] | str | None
     stabilizer: float
     adaptive: bool
     rtol: float
     max_order: int
+    max_dt: float | None
     solver: Literal["newton", "pncg", "psd", "pncg1", "pncg2"] | str
     tol: float
     max_iterations: int
@@ -42,10 +45,18 @@ class SettingsKeywords(TypedDict, total=False):
     decimal: Literal["point", "comma"] | str | None
     height_scale: float
     length_scale: float | None
-    level: Literal["none", "plane"] | str
+    level: Literal["none", "plane", "rows"] | str
+    fill_voids: bool
     mirror: bool
+    length_unit: str | None
+    height_unit: str | None
+    time_unit: str | None
+    processes: int | None
     ranks: str | Sequence[int] | None
     snapshots: float | str | Iterable[float]
+    snapshots_from: float
+    snapshot_precision: Literal["double", "single"] | str
+    measures: float | str | Iterable[float] | None
     series_every: int | None
     output: str | PathLike[str] | None
     resume: bool

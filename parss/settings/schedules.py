@@ -28,6 +28,22 @@ def parse_schedule(text: str, start: float) -> Schedule:
     return lambda time: times[bisect.bisect_right(times, _past(time))]
 
 
+def count_due(text: str, first_step: float, start: float, end: float) -> float:
+    """How many scheduled times lie between `start` and `end`. Regular ones are not walked."""
+    after, (kind, _, amount) = parse_schedule(text, first_step), text.partition(":")
+    count, time = 0.0, after(start)
+    if kind in ("every", "log") and not reached(time, end):
+        gaps = (
+            (end - time) / float(amount)
+            if kind == "every"
+            else int(amount) * math.log10(end / time)
+        )
+        return float(math.ceil(min(gaps * (1 - 1e-9), 1e300)))
+    while not reached(time, end):
+        count, time = count + 1, after(time)
+    return count
+
+
 def log_spaced(per_decade: int, start: float) -> Schedule:
     def after(time: float) -> float:
         exponent = math.log10(max(_past(time), start * (1 - ROUND_OFF)))

@@ -11,7 +11,7 @@ import tomli
 from parss.errors import InputError
 from parss.text import UNKNOWN_CHARACTER, read_bytes, text_of_file
 
-SIZE_LIMIT = 2**21  # bytes: room for the longest lists of times
+SIZE_LIMIT = 2**20  # bytes
 DEEPEST = 16  # brackets within brackets, and parts of a dotted key
 LONGEST_WORD = 1000  # characters of a number or a bare key
 _LONGEST_EXPLAINED = 300  # characters of a line for which a fix is suggested
@@ -56,8 +56,8 @@ def read_toml(path: Path) -> dict[str, Any]:
         return tomli.loads(text)
     except tomli.TOMLDecodeError as error:
         line = text.split("\n")[error.lineno - 1].strip()
-        problem = len(line) <= _LONGEST_EXPLAINED and _mistake(line, error.msg)
-        problem = problem or f"not valid TOML ({error.msg[:_LONGEST_EXPLAINED]})"
+        fix = _mistake(line, error.msg) if len(line) <= _LONGEST_EXPLAINED else None
+        problem = fix or f"not valid TOML ({error.msg[:_LONGEST_EXPLAINED]})"
         raise InputError(f"{path}, line {error.lineno}: {problem}") from None
 
 

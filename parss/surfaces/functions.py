@@ -1,37 +1,57 @@
 """Surfaces given as a formula or a Python function of x and y, taken at the cells' centres."""
 
-from collections.abc import Callable
+import functools
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from parss.errors import InputError
-from parss.formulas.formula import Formula
 from parss.formulas.parsing import parse_formula
 from parss.grid import Grid, cell_centres, strips
 from parss.parallel.field import Field
-from parss.settings.declarations import Settings
+from parss.settings.declarations import Settings, equation_of
 
 SAMPLED_LINES = 256  # along each axis, where a look at the whole grid would be slow
 STRIP_CELLS = 2**16  # evaluated at once, since a formula holds several such arrays
 LARGEST_JUMP = 1e-3  # between opposite edges of a periodic formula, as a part of its range
 SEAM_RATIO = 3.0  # of the step across a periodic edge to the steps beside it
 
+Surface = Callable[[Any, Any], Any]  # from x and y, as arrays that broadcast
 
-def check_formula(settings: Settings) -> None:
-    """Refuse a formula that is not finite on a sample of the cells. Quick on any grid."""
+
+def check_formulas(settings: Settings, start: float) -> list[str]:
+    """Refuse an initial formula or a forcing that is not finite at the start, and return warnings.
+
+    It looks at a sample of the cells, and so is quick on any grid.
+    """
     grid = Grid(settings.n, settings.length)
-    _finite_values(parse_formula(str(settings.initial_formula), "xy"), grid, *_sample(grid))
+    warnings: list[str] = []
+    if settings.initial_formula:
+        heights = _surface_of(settings.initial_formula)
+        _finite_values(heights, grid, *_sample(grid))
+        warnings += _misfits("initial_formula", [heights], grid, "the run starts with")
+    for forcing in equation_of(settings).forcings:
+        x, y = _centres(grid, *_sample(grid))
+        rates = np.broadcast_to(forcing.rate(x[:, None], y, start), (x.size, y.size))
+        for i, j in np.argwhere(~np.isfinite(rates))[:1]:
+            place = f"x = {x[i]:.6g}, y = {y[j]:.6g}, t = {start:.6g}"
+            raise InputError(f"{forcing} is not finite at {place}")
+        # A forcing may be zero at first. Irregular times avoid the zeros of a periodic one.
+        span = 0 if forcing.is_steady else max(settings.t_end - start, 0)
+        times = {start + span * part for part in (0, 0.037, 0.413, 0.971)}
+        at_times = [functools.partial(forcing.rate, t=time) for time in times]
+        warnings += _misfits(str(forcing), at_times, grid, "the film grows")
+    return warnings
 
 
-def fill_formula(phi: Field, text: str) -> list[str]:
-    """Fill this rank's block, and return warnings. Collective."""
-    formula, domain = parse_formula(text, "xy"), phi.domain
+def fill_formula(phi: Field, text: str) -> None:
+    """Fill this rank's block. Collective."""
+    heights, domain = _surface_of(text), phi.domain
     i, j = (np.arange(cells.start, cells.stop) for cells in domain.block)
     with domain.world.together():
         for strip in strips(len(i), len(j), STRIP_CELLS):
-            phi.cells[strip] = _finite_values(formula, domain.grid, i[strip], j)
-    return _jumps_of_formula(formula, domain.grid)
+            phi.cells[strip] = _finite_values(heights, domain.grid, i[strip], j)
 
 
 def fill_function(phi: Field, function: Callable[[np.ndarray, np.ndarray], Any]) -> list[str]:
@@ -72,9 +92,14 @@ def _centres(grid: Grid, i: np.ndarray, j: np.ndarray) -> tuple[np.ndarray, np.n
     return cell_centres(i, grid.spacing[0]), cell_centres(j, grid.spacing[1])
 
 
-def _finite_values(formula: Formula, grid: Grid, i: np.ndarray, j: np.ndarray) -> np.ndarray:
+def _surface_of(text: str) -> Surface:
+    formula = parse_formula(text, "xy")
+    return lambda x, y: formula.evaluate(x=x, y=y)
+
+
+def _finite_values(surface: Surface, grid: Grid, i: np.ndarray, j: np.ndarray) -> np.ndarray:
     x, y = _centres(grid, i, j)
-    heights = np.broadcast_to(formula.evaluate(x=x[:, None], y=y), (len(i), len(j)))
+    heights = np.broadcast_to(surface(x[:, None], y), (len(i), len(j)))
     _require_finite("initial_formula", heights, grid, i, j)
     return heights
 
@@ -93,24 +118,30 @@ def _require_finite(
         )
 
 
-def _jumps_of_formula(formula: Formula, grid: Grid) -> list[str]:
-    """Compare the formula on opposite edges, which shows a jump however small the cells' steps."""
+def _misfits(name: str, surfaces: Sequence[Surface], grid: Grid, outcome: str) -> Iterator[str]:
+    """Warn where a formula differs between opposite edges, or varies along an axis of one cell."""
     x, y = _centres(grid, *_sample(grid))
-    inside = formula.evaluate(x=x[:, None], y=y)
-    warnings = []
-    for axis, length in zip("xy", grid.length, strict=True):
-        low, high = (formula.evaluate(**{"x": x, "y": y, axis: edge}) for edge in (0.0, length))
+    inside = np.nan_to_num([np.broadcast_to(f(x[:, None], y), (x.size, y.size)) for f in surfaces])
+
+    def largest_difference(axis: str, first: float, second: float) -> float:
+        one, other = ((at, y) if axis == "x" else (x, at) for at in (first, second))
         with np.errstate(all="ignore"):
+            gaps = [np.abs(f(*one) - f(*other)) for f in surfaces]
             # The second term allows for rounding in a constant such as sin(x)^2 + cos(x)^2.
             allowed = LARGEST_JUMP * np.ptp(inside) + 1e-12 * np.abs(inside).max()
-            jump = np.nan_to_num(np.abs(high - low), nan=0, posinf=np.inf).max()
-        if jump > allowed:
-            warnings.append(
-                f"initial_formula is not periodic in {axis}: its values at {axis} = 0 and "
-                f"{axis} = {length:g} differ by up to {jump:.3g}, so the run starts with a cliff; "
+        gap = np.nan_to_num(gaps, nan=0, posinf=np.inf).max()
+        return gap if gap > allowed else 0.0
+
+    for axis, cells, length in zip("xy", grid.shape, grid.length, strict=True):
+        if cells == 1:
+            if largest_difference(axis, 0.137 * length, 0.5 * length):
+                yield f"{name} varies with {axis}, but the grid has one cell along {axis}"
+        elif jump := largest_difference(axis, 0.0, length):
+            yield (
+                f"{name} is not periodic in {axis}: its values at {axis} = 0 and "
+                f"{axis} = {length:g} differ by up to {jump:.3g}, so {outcome} a cliff; "
                 f"a wave that fits is sin(2*pi*{axis}/{length:.10g})"
             )
-    return warnings
 
 
 def _jumps_of_field(name: str, phi: Field) -> list[str]:

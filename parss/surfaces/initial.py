@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,7 +14,7 @@ from parss.parallel.field import Field
 from parss.parallel.world import World
 from parss.settings.declarations import Settings
 from parss.settings.initial import BUILT_IN_SURFACES, FROM_FUNCTION, InMemory, is_file
-from parss.surfaces.functions import check_formula, fill_formula, fill_function
+from parss.surfaces.functions import check_formulas, fill_formula, fill_function
 
 if TYPE_CHECKING:
     from parss.surfaces.scan import InitialSurface
@@ -26,51 +27,87 @@ def resolve_grid(settings: Settings, world: World) -> tuple[Settings, InitialSur
 
     Collective. What can be seen to be wrong before any kernel is compiled is refused here.
     """
-    initial = settings.initial
-    if settings.initial_formula:
-        check_formula(settings)
-        return settings, None
-    is_stored = settings.start_from or is_file(initial)
-    if not (is_stored or initial in BUILT_IN_SURFACES or isinstance(initial, InMemory)):
+    initial, surface = settings.initial, None
+    if settings.start_from or is_file(initial) or isinstance(initial, InMemory):
+        if initial != FROM_FUNCTION:
+            settings, surface = _open_height_map(settings, world)
+    elif not (initial in BUILT_IN_SURFACES or settings.initial_formula):
         raise InputError(
             f"initial was {describe_start(settings)} given in Python, and a run's settings do not "
             "store that: pass it again as initial, or start from the run's first snapshot"
         )
-    if initial in (*BUILT_IN_SURFACES, FROM_FUNCTION):
-        return settings, None
+    for warning in check_formulas(settings, start_time(settings, surface)):
+        log.warning(warning)
+    return settings, surface
+
+
+def _open_height_map(settings: Settings, world: World) -> tuple[Settings, InitialSurface]:
     from parss.surfaces.scan import open_initial
 
     surface = open_initial(settings, world)
     if settings.start_from:
         settings = settings.replace(start_from=surface.file)
-    elif is_stored:
+    elif is_file(settings.initial):
         settings = settings.replace(initial=surface.file)
-    return settings.replace(n=surface.shape, length=surface.length), surface
+    if not (settings.length or settings.spacing):
+        settings = settings.replace(length=surface.length)
+    return settings.replace(n=surface.shape), surface
 
 
-def fill_initial(phi: Field, settings: Settings, surface: InitialSurface | None) -> float:
+def start_time(settings: Settings, surface: InitialSurface | Tiles | None) -> float:
+    """The time of the initial surface."""
+    return surface.time if surface and settings.start_from else settings.t_start
+
+
+@dataclass(frozen=True)
+class Tiles:
+    """Copies of a height map side by side, on a domain that is a whole multiple of its own."""
+
+    tile: InitialSurface
+
+    @property
+    def time(self) -> float:
+        return self.tile.time
+
+    def read(self, x: slice, y: slice) -> np.ndarray:
+        """The block `phi[x, y]`. Only the part of the tile that the block shows is read."""
+        i, j = (
+            np.arange(at.start, at.stop) % n for at, n in zip((x, y), self.tile.shape, strict=True)
+        )
+        heights = self.tile.read(slice(i.min(), i.max() + 1), slice(j.min(), j.max() + 1))
+        return heights[np.ix_(i - i.min(), j - j.min())]
+
+
+def tiled(
+    settings: Settings, surface: InitialSurface | None, copies: tuple[int, int]
+) -> tuple[Settings, Tiles | None]:
+    """What `resolve_grid` gave, on a domain so many times as long along x and y."""
+    (n_x, n_y), (length_x, length_y), (x, y) = settings.n, settings.length, copies
+    larger = settings.replace(n=(n_x * x, n_y * y), length=(length_x * x, length_y * y))
+    return larger, Tiles(surface) if surface else None
+
+
+def fill_initial(phi: Field, settings: Settings, surface: InitialSurface | Tiles | None) -> float:
     """Fill this rank's block, log how, and return the time at which the film starts. Collective."""
-    notes: list[str] = []
-    warnings: list[str] = []
+    world, warnings = phi.domain.world, []
     if surface is not None:
         from parss.surfaces import scan_log
 
-        world = phi.domain.world
         with world.together():
             phi.cells[...] = surface.read(*phi.domain.block)
-        notes = world.on_first(lambda: scan_log.notes(surface))
-        warnings = world.on_first(lambda: scan_log.warnings(surface))
+        scan = surface.tile if isinstance(surface, Tiles) else surface
+        for note in world.on_first(lambda: scan_log.notes(scan)):
+            log.info(note)
+        warnings = world.on_first(lambda: scan_log.warnings(scan))
     elif settings.initial_formula:
-        warnings = fill_formula(phi, settings.initial_formula)
+        fill_formula(phi, settings.initial_formula)
     elif isinstance(settings.initial, InMemory):
         warnings = fill_function(phi, settings.initial.source)
     else:
         _fill_built_in(phi, settings)
-    for note in notes:
-        log.info(note)
     for warning in warnings:
         log.warning(warning)
-    return surface.time if surface else 0.0
+    return start_time(settings, surface)
 
 
 def describe_start(settings: Settings) -> str:
@@ -99,6 +136,9 @@ def random_heights(seed: int, rows: slice, columns: slice) -> Iterator[np.ndarra
 
 def _fill_built_in(phi: Field, settings: Settings) -> None:
     grid, block = phi.domain.grid, phi.domain.block
+    if settings.initial == "flat":
+        phi.cells[...] = 0
+        return
     if settings.initial == "random":
         for row, heights in zip(phi.cells, random_heights(settings.seed, *block), strict=True):
             row[:] = settings.amplitude * heights

@@ -4,9 +4,9 @@ import logging
 from pathlib import Path
 from typing import Any
 
-from parss.equation.registry import ENERGY_SETTINGS, IN_PLACE_OF_MODEL
+from parss.equation.registry import ENERGY_SETTINGS, IN_PLACE_OF_MODEL, TERM_SETTINGS
 from parss.errors import InputError
-from parss.settings.declarations import Settings, distinctive_settings, parse_setting
+from parss.settings.declarations import Settings, distinctive_settings, equation_of, parse_setting
 from parss.settings.derived import is_open, overlay
 from parss.settings.schedules import reached
 from parss.storage.reader import Snapshot, find_runs, read_run
@@ -18,11 +18,11 @@ log = logging.getLogger(__name__)
 NOT_INHERITED = (
     # How the old film's first surface was made, which its heights already show.
     *("initial", "initial_formula", "start_from", "amplitude", "dataset", "decimal"),
-    *("height_scale", "length_scale", "level", "mirror"),
+    *("height_scale", "length_scale", "level", "fill_voids", "mirror", "t_start"),
     # These describe a job, and not a film.
-    *("output", "resume", "ranks", "max_walltime", "stall_timeout"),
+    *("output", "resume", "processes", "ranks", "max_walltime", "stall_timeout"),
     # The snapshot brings its grid, as any file does.
-    *("n", "length"),
+    *("n", "length", "spacing"),
 )
 
 
@@ -32,6 +32,11 @@ def inherit_settings(given: dict[str, Any], *, needs_end: bool = True) -> dict[s
     `needs_end` refuses a `t_end` that the film has passed. A `Simulation` needs no end.
     """
     if is_open("start_from", given.get("start_from")):
+        asked = Settings(**given)
+        if needs_end and not reached(asked.t_end, asked.t_start):
+            raise InputError(
+                f"t_end is {asked.t_end:g}, but t_start is {asked.t_start:g}: give a later t_end"
+            )
         return given
     origin = Path(parse_setting("start_from", given["start_from"]))
     snapshot = find_snapshot(origin)
@@ -95,8 +100,17 @@ def _settings_of_run(folder: Path, last: Snapshot) -> Settings:
 def _inherited(saved: Settings, given: dict[str, Any]) -> dict[str, Any]:
     """The old run's settings. Its defaults are left out, so that they are derived again."""
     left_out = set(NOT_INHERITED)
-    if given.get("scheme") == "convex":
+    # The old way of stepping is not kept where it cannot serve what is asked for now.
+    asked = Settings(
+        **{name: given[name] for name in ("adaptive", *TERM_SETTINGS) if name in given}
+    )
+    if equation_of(asked).is_random or given.get("scheme") == "exponential":
+        if saved.scheme != "exponential":
+            left_out.update(("scheme", "adaptive", "dt"))
+    elif given.get("scheme") == "convex":
         left_out.add("adaptive")
+    elif asked.adaptive:
+        left_out.add("scheme")
     other_model = not is_open("model", given.get("model")) and given["model"] != saved.model
     if other_model or not all(is_open(name, given.get(name)) for name in IN_PLACE_OF_MODEL):
         left_out.update(ENERGY_SETTINGS)

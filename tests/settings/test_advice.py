@@ -5,6 +5,7 @@ import re
 
 import numpy as np
 import pytest
+import tomli
 from hypothesis import given
 from hypothesis import strategies as st
 from launching import ROOT
@@ -51,6 +52,15 @@ def test_presets_and_the_papers_cases_are_quiet():
         ({"mirror": True}, "mirror has no effect"),
         ({"dataset": "a", "initial": np.ones((512, 512))}, "dataset has no effect"),
         ({"t_end": 100}, "--adaptive"),
+        ({"max_dt": 1}, "max_dt has no effect without --adaptive"),
+        ({"noise": 1e-4, "tol": 1e-6}, "tol has no effect on the exponential scheme"),
+        ({"noise": 1e-4, "initial": "flat", "seed": 1, "amplitude": 1}, "amplitude has no"),
+        ({"initial": "flat", "kpz": 1}, "stays flat"),
+        ({"n": 16384}, "default side of 12.8, so 16384 cells only make each one epsilon/38 wide"),
+        ({"n": "1x4096"}, "default side of 12.8"),
+        ({"n": "1x96"}, "--n 1x448 would do"),
+        ({"n": 96, "spacing": 0.1}, "--n 320 would do, with the same --length"),
+        ({"n": 96, "model": "linear", "tension": -1}, "ripples that grow fastest"),
     ],
 )
 def test_each_doubt_is_raised_once_and_not_on_resuming(chosen, words):
@@ -64,6 +74,17 @@ def test_each_doubt_is_raised_once_and_not_on_resuming(chosen, words):
     [
         {"t_end": 100, "adaptive": False},
         {"t_end": 1001, "start_from": "run", "start": 1000},
+        {"n": 1024},
+        {"n": "512x1"},
+        {"n": 16384, "length": 12.8},
+        {"n": 16384, "spacing": 0.001},
+        {"noise": 1e-4, "initial": "flat", "seed": 3, "t_end": 1e4},
+        {"noise": 1e-4, "start_from": "run", "seed": 3},
+        {"initial": "flat", "source": "sin(2*pi*x/12.8)"},
+        {"model": "linear", "tension": 1, "epsilon": 0, "spacing": 1},
+        {"model": "linear", "spacing": 1},
+        {"n": 32, "length": 0.8, "energy_density": "(sqrt(p^2+q^2)-1)^2"},
+        tomli.loads((ROOT / "tests/job/format_1/fixed/config.toml").read_text()) | {"n": 32},
         {"dataset": "auto", "length_scale": None},
         {"n": 96, "energy_density": "p^2 + q^2"},
         {"initial": "scan.txt", "mirror": True, "dataset": "a"},

@@ -99,8 +99,8 @@ def test_files_that_are_no_config(tmp_path, config):
     with pytest.raises(InputError, match="not a text file"):
         read_toml(config(b"\x93NUMPY\x01\x00v\x00{'descr': '<f8'}"))
     with pytest.raises(InputError, match="too large"):
-        read_toml(config("1 2\n" * 2**20))
-    with pytest.raises(InputError, match="limit is 2 MiB"):
+        read_toml(config("1 2\n" * 2**19))
+    with pytest.raises(InputError, match="limit is 1 MiB"):
         read_toml(Path("/dev/zero"))
 
 

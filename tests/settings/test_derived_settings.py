@@ -3,10 +3,14 @@
 import argparse
 import copy
 import dataclasses
+import itertools
+import math
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
+import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -27,8 +31,13 @@ choices = st.fixed_dictionaries(
         "scheme": st.sampled_from([None, "auto", "implicit"]),
         "model": st.sampled_from(["square", "no-slope-selection"]),
         "anisotropy": st.sampled_from([-0.5, 1, 4]),
-        "initial": st.sampled_from(["smooth", "-scan 1.txt"]),
-        "n": st.sampled_from([None, 512, "8x4"]),
+        "initial": st.sampled_from(["flat", "-scan 1.txt"]),
+        "n": st.sampled_from([None, 512, "8x4", "1x8"]),
+        "spacing": st.sampled_from([None, 0.1, "pi x 2"]),
+        "t_start": st.sampled_from([0, 0.5]),
+        "tilt": st.sampled_from(["0,0", "-0.5,1"]),
+        "length_unit": st.sampled_from([None, "20nm"]),
+        "measures": st.sampled_from([None, "none", "log:8"]),
         "source": st.sampled_from([None, "-x", 2]),
         "snapshots": st.sampled_from([[1, 2], "none"]),
     },
@@ -80,6 +89,10 @@ def test_what_was_given_is_kept_and_what_was_derived_is_not():
         ({"model": "square", "anisotropy": 3.1}, "implicit"),
         ({"model": "square", "anisotropy": -0.1}, "implicit"),
         ({"energy_density": "p^4 + q^4"}, "implicit"),
+        ({"kpz": 1}, "implicit"),
+        ({"tilt": "0.2,0"}, "convex"),
+        ({"noise": 1e-4}, "exponential"),
+        ({"conserved_noise": 1e-4, "energy_density": "p^4 + q^4"}, "exponential"),
     ],
 )
 def test_the_scheme_is_convex_only_where_that_holds(chosen, scheme):
@@ -92,6 +105,23 @@ def test_the_scheme_is_convex_only_where_that_holds(chosen, scheme):
         ({"model": "slope-selection", "energy_density": "p"}, "model and energy_density both"),
         ({"initial": "random", "initial_formula": "x"}, "initial and initial_formula both"),
         ({"initial": np.ones((2, 2)), "start_from": "a"}, "initial and start_from both"),
+        ({"n": 32, "length": 0.8, "spacing": 0.025}, "length and spacing both"),
+        ({"n": 32, "length": "1x1", "spacing": "0.1x0.1"}, "length and spacing both"),
+        ({"t_start": 5, "start_from": "a"}, "t_start and start_from both"),
+        ({"n": 1}, "at least 2"),
+        ({"n": "64x1", "initial": "li-liu"}, "needs two dimensions"),
+        ({"length": "2×pi"}, r"\* for a product"),
+        ({"length": "2*pi - 7"}, "above 0, or a formula"),
+        ({"length": "2pi"}, r"such as 2\*pi"),
+        ({"epsilon": 0}, "tension above 0"),
+        ({"epsilon": 0, "model": "linear", "tension": -1}, "tension above 0"),
+        ({"noise": 1, "adaptive": True}, "--no-adaptive"),
+        ({"scheme": "exponential", "adaptive": True}, "not exponential"),
+        ({"output": "a\nb"}, "output must be one line"),
+        ({"snapshots": itertools.count()}, "at most 20,000 times"),
+        ({"n": itertools.count(2)}, "two joined by x"),
+        ({"seed": 10**5000}, "seed must be"),
+        ({"dt": np.True_}, "dt must be"),
         ({"anisotropy": -1}, "above -1"),
         ({"source": "p"}, "source must be a formula in x, y and t: unknown name p"),
         ({"initial_formula": "t"}, "unknown name t"),
@@ -163,3 +193,65 @@ def test_a_flag_takes_a_value_with_a_minus_sign():
     assert from_flags(words) == Settings(
         source="-x*t", energy_density="-log(1+p^2)", anisotropy=-0.5
     )
+
+
+@pytest.mark.parametrize(
+    ("chosen", "length"),
+    [
+        ({"n": "64x32", "spacing": 0.5}, (32, 16)),
+        ({"n": 3, "spacing": [0.1, "1/4"]}, (0.3, 0.75)),
+        ({"length": "2*pi"}, (2 * math.pi, 2 * math.pi)),
+        ({"length": "exp(0)xmax(2,3)"}, (1, 3)),
+        ({"length": "1e1×2"}, (10, 2)),
+        ({"n": "64x1"}, (12.8, 1)),
+        ({"n": "64x1", "length": 5}, (5, 1)),
+        ({"n": "1x64", "length": "2*pi"}, (1, 2 * math.pi)),
+        ({"n": "1x64", "length": "5x5"}, (5, 5)),
+        ({"n": "64x1", "spacing": 0.5}, (32, 1)),
+        ({"initial": np.ones((1, 6)), "spacing": 2}, (1, 12)),
+        ({"initial": np.ones((4, 6)), "spacing": 2, "mirror": True}, (16, 24)),
+    ],
+)
+def test_the_domain_follows_from_length_or_spacing(chosen, length, tmp_path):
+    settings = Settings(**chosen)
+    assert settings.length == length
+    (tmp_path / "config.toml").write_text(settings.to_toml())
+    assert Settings.load(tmp_path / "config.toml") == settings
+    if "initial" not in chosen:
+        assert from_flags(as_flags(chosen)) == settings
+
+
+def test_a_stored_spacing_holds_for_another_grid_and_gives_way_to_a_length(tmp_path):
+    (config := tmp_path / "config.toml").write_text(Settings(n=8, spacing=0.5).to_toml())
+    assert Settings.load(config, n=32).length == (16, 16)
+    assert Settings.load(config).replace(n=32).length == (16, 16)
+    assert Settings.load(config, length=3) == Settings(n=8, length=3)
+    assert Settings.load(preset="large-domain", spacing=1).length == (2048, 2048)
+
+
+def test_numpy_values_are_taken_as_python_values():
+    plain = {"adaptive": True, "n": 16, "length": 0.5, "seed": 2**62 + 1, "model": "square"}
+    plain |= {"snapshots": 0.25, "max_walltime": 90, "source": 2.0, "mirror": False}
+    for convert in (np.array, lambda value: np.array(value)[()], xr.DataArray):
+        given = {name: convert(value) for name, value in plain.items()}
+        assert Settings(**given).to_toml() == Settings(**plain).to_toml()
+    assert Settings(n=np.array([4, 6]), length=np.float32([1, 2])) == Settings(
+        n="4x6", length="1x2"
+    )
+
+
+def test_a_labelled_array_is_laid_along_its_own_axes():
+    heights = np.arange(12.0).reshape(4, 3)
+    table = pd.DataFrame(heights.T).rename_axis(index="y", columns="x")
+    for dims in (("x", "y"), ("X", "Y"), ("x", "row"), ("column", "y")):
+        labelled = xr.DataArray(heights, dims=dims)
+        for value in (labelled, labelled.T, table, table.T):
+            assert np.array_equal(Settings(initial=value).initial.source, heights)
+    assert Settings(initial=xr.DataArray(heights)).n == (4, 3)
+
+
+def test_the_longest_lists_of_times_fit_into_a_config_file(tmp_path):
+    times = np.random.default_rng(0).random(20_000) * 1e-100
+    settings = Settings(snapshots=times, measures=times)
+    (tmp_path / "config.toml").write_text(settings.to_toml())
+    assert Settings.load(tmp_path / "config.toml") == settings

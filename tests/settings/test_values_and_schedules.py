@@ -40,7 +40,7 @@ def test_any_value_is_refused_by_name_or_has_one_stored_form(value):
     dt=times,
     seed=st.integers(0, 2**63 - 1),
     snapshots=st.lists(times, max_size=4),
-    output=st.text(st.characters(codec="utf-8", exclude_characters="\0"), min_size=1),
+    output=st.text(st.characters(codec="utf-8", exclude_characters="\0\n\r\b\f"), min_size=1),
     max_walltime=st.none() | times,
 )
 def test_settings_survive_their_config_file(tmp_path_factory, **given):

@@ -13,7 +13,7 @@ from parss.parallel.field import Domain, Field
 from parss.parallel.world import World
 from parss.settings.declarations import Settings
 from parss.surfaces import functions
-from parss.surfaces.initial import describe_start, fill_initial, resolve_grid
+from parss.surfaces.initial import describe_start, fill_initial, resolve_grid, tiled
 
 GRID = {"n": (12, 8), "length": (3, 1)}
 X, Y = np.meshgrid((np.arange(12) + 0.5) / 4, (np.arange(8) + 0.5) / 8, indexing="ij")
@@ -29,7 +29,7 @@ def start(**given):
     settings, surface = resolve_grid(Settings(**given), World())
     domain = Domain(World(), Grid(settings.n, settings.length), split_grid(settings.n, 1))
     phi = Field(domain, 2)
-    assert fill_initial(phi, settings, surface) == 0
+    assert fill_initial(phi, settings, surface) == settings.t_start
     return phi.cells
 
 
@@ -63,6 +63,10 @@ def test_a_constant_fills_the_grid_quietly(given, caplog):
         ({"initial_formula": "sin(6.3*y)"}, "y"),
         ({"initial_formula": "log(x) + y"}, "xy"),
         ({"initial_formula": "abs(x - 1.5) + exp(-200*(y - 0.4)^2)"}, ""),
+        ({"source": "sin(x)"}, "x"),
+        ({"source": "sin(pi*t) * y"}, "y"),
+        ({"source": "t + sin(2*pi*(x/3 - t))"}, ""),
+        ({"source": "y * max(0, t - 1)"}, ""),
         ({"initial": lambda x, y: x}, "x"),
         ({"initial": lambda x, y: x * y}, "xy"),
         ({"initial": lambda x, y: np.random.default_rng(0).random(x.shape)}, ""),
@@ -116,3 +120,37 @@ def test_stored_settings_cannot_start_what_was_in_memory(initial, words):
     assert describe_start(settings) == words
     with pytest.raises(InputError, match=f"initial was {words} given in Python"):
         start(**settings.to_dict())
+
+
+def test_a_source_is_checked_at_the_time_of_the_start():
+    with pytest.raises(InputError, match=r"1/t is not finite at x = 0\.125, y = 0\.0625, t = 0"):
+        resolve_grid(Settings(source="1/t", **GRID), World())
+    assert not start(source="1/t", t_start=0.5, initial="flat", **GRID).any()
+
+
+def test_a_line_takes_its_surface_along_the_long_side(caplog):
+    ripple = np.sin(2 * np.pi * (np.arange(12) + 0.5) / 12)
+    along_x = {"initial_formula": "sin(2*pi*x/3)", "length": 3}
+    assert_allclose(start(**along_x, n="12x1"), ripple[:, None], atol=1e-15)
+    assert_allclose(start(initial=lambda x, y: np.sin(y), n="1x12", length="2*pi"), [ripple])
+    assert warnings_in(caplog) == []
+    start(**along_x, n="1x12")
+    assert warnings_in(caplog) == [
+        "initial_formula varies with x, but the grid has one cell along x"
+    ]
+
+
+def test_spacing_sets_the_domain_of_a_file(tmp_path):
+    np.save(tmp_path / "wave.npy", wave(X, Y))
+    given = Settings(initial=tmp_path / "wave.npy", spacing=0.5)
+    assert resolve_grid(given, World())[0].length == (6, 4)
+    assert resolve_grid(given.replace(n=24), World())[0].length == (12, 12)
+
+
+def test_tiles_repeat_a_surface_on_any_block():
+    heights = np.random.default_rng(0).random((5, 4))
+    one = resolve_grid(Settings(initial=heights, spacing=0.5), World())
+    settings, tiles = tiled(*one, (3, 2))
+    assert (settings.n, settings.length) == ((15, 8), (7.5, 4))
+    for block in np.s_[0:15, 0:8], np.s_[5:10, 4:8], np.s_[8:12, 1:3]:
+        assert_array_equal(tiles.read(*block), np.tile(heights, (3, 2))[block])

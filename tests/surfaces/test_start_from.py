@@ -179,3 +179,32 @@ def test_every_start_on_an_uneven_split(old, tmp_path, launch):
     start = parss.open_run(tmp_path / "new").snapshots[0]
     assert start.time == old.snapshots[-1].time
     assert_allclose(start.read()[1::3, 1::3], old.snapshots[-1].read(), atol=1e-13)
+
+
+def test_the_way_of_stepping_gives_way_to_the_new_terms(old, tmp_path):
+    folder = shutil.copytree(old.path, tmp_path / "parent")
+
+    def child(parent, **given):
+        (folder / "config.toml").write_text(parss.Settings(t_end=0.02, **parent).to_toml())
+        return merged(folder, t_end=1, **given)
+
+    noisy = child({"adaptive": True, "dt": 0.005}, noise=1e-4)
+    assert (noisy.scheme, noisy.adaptive, noisy.dt == 0.005) == ("exponential", False, False)
+    assert child({"noise": 1e-4, "dt": 1e-5}, noise=2e-4).dt == 1e-5
+    assert child({"noise": 1e-4}, noise=0).scheme == "convex"
+    assert child({"scheme": "exponential"}, adaptive=True).scheme == "implicit"
+    assert child({}, kpz=1).scheme == "implicit"
+    kept = child({"tilt": "0.1,0", "time_unit": "2s", "spacing": 0.1, "t_start": 0.01})
+    assert (kept.tilt, kept.time_unit, kept.spacing, kept.t_start) == ((0.1, 0), "2 s", None, 0)
+
+
+@pytest.mark.parametrize("adaptive", [False, True])
+def test_t_start_is_the_time_that_the_source_and_the_output_see(tmp_path, adaptive):
+    film = {"n": 8, "spacing": 0.025, "initial": "flat", "source": "2*t", "adaptive": adaptive}
+    given = {**film, "t_start": 100, "t_end": 100.02, "snapshots": "every:0.01"}
+    parss.run(**given, output=tmp_path, observers=[lambda film: film.steps == 2])
+    run = parss.run(**given, output=tmp_path, resume=True)
+    assert [snapshot.time for snapshot in run.snapshots] == pytest.approx([100, 100.01, 100.02])
+    assert run.snapshots[-1].read() == pytest.approx(100.02**2 - 100**2, rel=1e-5)
+    with pytest.raises(InputError, match="t_end is 1, but t_start is 100"):
+        parss.run(**film, t_start=100, output=tmp_path / "late")
