@@ -44,6 +44,13 @@ class Declaration:
     def as_field(self) -> Any:
         return dataclasses.field(default=self.default, metadata={"declaration": self})
 
+    def written(self, value: Any) -> Any:
+        """A pair as the text that flags and files take. Any other value is returned as it is."""
+        if isinstance(value, OneValue):
+            return repr(value[0])
+        separator = "," if "," in self.metavar else "x"
+        return separator.join(map(repr, value)) if isinstance(value, tuple) else value
+
     def read(self, name: str, value: Any) -> Any:
         """Parse a value, or raise an `InputError` that names the setting."""
         if getattr(value, "ndim", None) == 0 and hasattr(value, "item"):  # one of NumPy's scalars
@@ -168,13 +175,6 @@ def _size(value: Any) -> float:
         with contextlib.suppress(InputError):
             value = parse_formula(value, ()).evaluate()
     return _number(value, wanted, lambda size: size > 0)
-
-
-def pair_as_text(value: Any) -> Any:
-    """A pair as the text that flags and files take. Any other value is returned as it is."""
-    if isinstance(value, OneValue):
-        return repr(value[0])
-    return "x".join(map(repr, value)) if isinstance(value, tuple) else value
 
 
 def choice(*names: str) -> Parser:

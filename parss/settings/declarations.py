@@ -23,7 +23,7 @@ from parss.settings.presets import preset_settings
 from parss.settings.toml_file import read_toml
 from parss.text import nearest, typed_path
 from parss.units import Units
-from parss.values import accepted_by, pair_as_text
+from parss.values import accepted_by
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -161,7 +161,8 @@ class Settings(Fields, _KeepsGiven):
         str
             TOML, from which `load` gives these settings again.
         """
-        return tomli_w.dumps({name: pair_as_text(value) for name, value in self.to_dict().items()})
+        items = self.to_dict().items()
+        return tomli_w.dumps({name: DECLARATIONS[name].written(value) for name, value in items})
 
 
 def describe_default(name: str) -> str:

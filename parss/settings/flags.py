@@ -11,7 +11,6 @@ from parss.settings.declarations import (
     parse_setting,
 )
 from parss.settings.presets import PRESETS
-from parss.values import pair_as_text
 
 
 def flag_of(name: str) -> str:
@@ -25,7 +24,7 @@ def as_text(name: str, value: Any) -> str:
         return DECLARATIONS[name].word
     if isinstance(value, bool):
         return str(value).lower()
-    return str(pair_as_text(value))
+    return str(DECLARATIONS[name].written(value))
 
 
 def as_flags(settings: Mapping[str, Any]) -> list[str]:
