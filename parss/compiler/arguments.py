@@ -10,6 +10,7 @@ Doubles = Annotated[np.ndarray, "float64", 2]
 Singles = Annotated[np.ndarray, "float32", 2]
 Work = Annotated[np.ndarray, "work", 2]  # float32 or float64: the preconditioner's precision
 SingleStack = Annotated[np.ndarray, "float32", 3]
+DoubleStack = Annotated[np.ndarray, "float64", 3]
 Numbers = Annotated[np.ndarray, "float64", 1]
 Indices = Annotated[np.ndarray, "int64", 1]
 

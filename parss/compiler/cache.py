@@ -24,18 +24,17 @@ compiling = threading.Event()  # set while this process compiles, or waits for o
 
 _CHECKSUM = hashlib.sha256().digest_size
 _IMPORT = re.compile(rb"from (parss[\w.]*) import (\([^)]*|.*)|import (parss[\w.]*)")
+_NUMBA_OPTIONS = ("OPT", "CPU_NAME", "CPU_FEATURES", "DEBUGINFO")  # which change the code
 _loading = threading.RLock()
 
 
 def load(function: Callable[..., None], signature: tuple[Any, ...]) -> int:
     """The address of a kernel's code. One process of a node compiles it while the others wait."""
     name = f"{function.__name__.strip('_')}_{cache_key(function, signature)}"
-    folder = _cache_folder()
-    path = folder / f"{name}.o" if folder else None
     with _loading:
-        if not (code := _read(path)):
+        if not (code := _read(name)):
             with _compilation_lock():
-                code = _read(path) or _compile(function, signature, name, path)
+                code = _read(name) or _compile(function, signature, name)
         engine = _engine()
         engine.add_object_file(llvm.ObjectFileRef.from_data(code))
         engine.finalize_object()
@@ -47,22 +46,24 @@ def _engine() -> Any:
     return llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
 
 
-def _read(path: Path | None) -> bytes:
+def _read(name: str) -> bytes:
     """The code in a cached file, or nothing if the file is missing or damaged."""
-    with contextlib.suppress(OSError):
-        stored = path.read_bytes() if path else b""
-        if hashlib.sha256(stored[_CHECKSUM:]).digest() == stored[:_CHECKSUM]:
-            return stored[_CHECKSUM:]
+    for path in _paths(name):
+        with contextlib.suppress(OSError):
+            stored = path.read_bytes()
+            if hashlib.sha256(stored[_CHECKSUM:]).digest() == stored[:_CHECKSUM]:
+                return stored[_CHECKSUM:]
     return b""
 
 
-def _compile(function: Any, signature: tuple[Any, ...], name: str, path: Path | None) -> bytes:
+def _compile(function: Callable[..., None], signature: tuple[Any, ...], name: str) -> bytes:
     from parss.compiler.backend.kernels import compile_kernel
 
     code = compile_kernel(function, signature, name)
-    if path:
-        with contextlib.suppress(OSError):  # A full cache only costs time.
+    for path in _paths(name):
+        with contextlib.suppress(OSError):  # If no folder has room, later runs compile again.
             path.write_bytes(hashlib.sha256(code).digest() + code)
+            break
     return code
 
 
@@ -73,9 +74,8 @@ def _compilation_lock() -> Iterator[None]:
         compiling.set()
         stack.callback(compiling.clear)
         with contextlib.suppress(OSError):
-            if (folder := _cache_folder()) and _own_folder(_temporary_folder()):
-                name = hashlib.sha256(bytes(folder)).hexdigest()[:16]
-                lock = stack.enter_context((_temporary_folder() / f"{name}.lock").open("w"))
+            if path := _temporary_file("lock"):
+                lock = stack.enter_context(path.open("w"))
                 deadline = time.monotonic() + LONGEST_WAIT
                 while time.monotonic() < deadline and not _locked(lock):
                     time.sleep(0.02)
@@ -90,20 +90,28 @@ def _locked(file: Any) -> bool:
     return True
 
 
-@functools.cache
-def _cache_folder() -> Path | None:
+def _paths(name: str) -> Iterator[Path]:
+    """A kernel's file in the cache, and the one to use if the cache is full or read-only."""
+    folder = _cache_folder()
+    if _own_folder(folder.parent) and _own_folder(folder):
+        yield folder / f"{name}.o"
+    if path := _temporary_file(f"{name}.o"):
+        yield path
+
+
+def _cache_folder() -> Path:
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
-    for base in (Path(os.environ.get("NUMBA_CACHE_DIR") or home) / "parss", _temporary_folder()):
-        if _own_folder(base) and _own_folder(base / "kernels"):
-            return base / "kernels"
-    return None
+    return Path(os.environ.get("NUMBA_CACHE_DIR") or home, "parss", "kernels")
 
 
-def _temporary_folder() -> Path:
-    """Not `tempfile`'s choice, which fails when every candidate is full."""
-    return Path(os.environ.get("TMPDIR") or "/tmp") / f"parss-{os.getuid()}"
+def _temporary_file(name: str) -> Path | None:
+    """A file that belongs to this cache. `tempfile` would fail when all its folders are full."""
+    folder = Path(os.environ.get("TMPDIR") or "/tmp", f"parss-{os.getuid()}")
+    cache = hashlib.sha256(bytes(_cache_folder())).hexdigest()[:16]
+    return folder / f"{cache}.{name}" if _own_folder(folder) else None
 
 
+@functools.cache
 def _own_folder(folder: Path) -> bool:
     """Create the folder, and say whether this user owns it: the cache holds code that we run."""
     with contextlib.suppress(OSError):
@@ -115,7 +123,8 @@ def _own_folder(folder: Path) -> bool:
 def cache_key(function: Callable[..., None], signature: tuple[Any, ...]) -> str:
     """A digest of all that a kernel's machine code depends on."""
     tools = PROCESSOR, FEATURES, LANES, llvmlite.__version__, sys.version_info[:2]
-    parts = _bytecode(function), signature, _compiler_source(), tools
+    options = [os.environ.get(f"NUMBA_{name}") for name in _NUMBA_OPTIONS]
+    parts = _bytecode(function), signature, _compiler_source(), tools, options
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:24]
 
 

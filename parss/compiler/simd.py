@@ -5,7 +5,7 @@ at once, and assignment stores them. A number takes the precision of the vector 
 vectors, the wider wins. Every cell goes through the same instructions, whichever rank or lane
 holds it, so ghost cells computed twice agree to the bit.
 
-The functions from `density` on evaluate a `SlopeFormula` F and its derivatives at slopes (p, q).
+The functions from `is_zero` on evaluate a `SlopeFormula` F and its derivatives at slopes (p, q).
 `added` is the curvature that a scheme adds: the derivatives are those of F + added·(p² + q²)/2.
 """
 
@@ -62,6 +62,46 @@ def total(vector: Any) -> Any:
 @primitive
 def largest(vector: Any) -> Any:
     """The largest lane, as a float64."""
+
+
+@primitive
+def square_root(vector: Any) -> Any:
+    """The square root, lane by lane."""
+
+
+@primitive
+def lane_numbers() -> Any:
+    """0, 1, 2, … as uint64. Vectors of integers take + − * & ^ << and >>, and wrap around."""
+
+
+@primitive
+def low_half(vector: Any) -> Any:
+    """The low 32 bits of each uint64, as an int32."""
+
+
+@primitive
+def rounded_to_single(vector: Any) -> Any:
+    """The float32 nearest to each int32."""
+
+
+@primitive
+def reinterpreted(vector: Any) -> Any:
+    """The bits of each float32 as an int32, or those of each int32 as a float32."""
+
+
+@primitive
+def is_zero(formula: Any) -> Any:
+    """Whether the formula's text is "0". The compiler drops the code that this rules out."""
+
+
+@primitive
+def cell_mean(formula: Any, p: Any, q: Any, spread_p: Any, spread_q: Any) -> Any:
+    """The mean of F at the four slopes (p ± spread_p, q ± spread_q), as a tuple of one."""
+
+
+@primitive
+def cell_mean_gradient(formula: Any, p: Any, q: Any, spread_p: Any, spread_q: Any) -> Any:
+    """The derivatives of that mean by p, q, spread_p and spread_q."""
 
 
 @primitive

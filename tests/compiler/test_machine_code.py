@@ -33,6 +33,25 @@ def test_one_process_compiles_and_a_damaged_file_is_made_again(launch, tmp_path)
 
 
 @pytest.mark.slow
+def test_a_full_cache_compiles_once_even_with_jit_disabled(launch, tmp_path):
+    full = """
+import errno, pathlib
+write = pathlib.Path.write_bytes
+def write_or_fail(path, data):
+    if path.parent.name == "kernels":
+        write(path, b"")
+        raise OSError(errno.ENOSPC, "No space left on device")
+    write(path, data)
+pathlib.Path.write_bytes = write_or_fail
+"""
+    env = {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "TMPDIR": str(tmp_path)}
+    env |= {"NUMBA_DISABLE_JIT": "1", "NUMBA_BOUNDSCHECK": "1"}
+    together = [launch.start(full + COPY, program=["-c"], env=env) for _ in range(3)]
+    assert sorted(launch.finish(one).stdout.strip() for one in together) == ["False"] * 2 + ["True"]
+    assert len(list(tmp_path.glob("parss-*/*.o"))) == 1
+
+
+@pytest.mark.slow
 def test_a_run_on_cached_kernels_imports_neither_numba_nor_sympy(launch):
     script = (
         "import sys, parss; parss.run(n=16, length=0.4, adaptive=True, t_end=0.01);"

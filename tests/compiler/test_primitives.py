@@ -7,22 +7,30 @@ import pytest
 from numpy.polynomial import polynomial
 
 from parss.compiler import simd
-from parss.compiler.arguments import Doubles, Numbers, SlopeFormula, Work
+from parss.compiler.arguments import Doubles, Numbers, Singles, SlopeFormula, Work
 from parss.compiler.calls import Kernel
 from parss.compiler.simd import (
     along_line,
     along_lines,
     cell,
+    cell_mean,
+    cell_mean_gradient,
     density,
     flux,
     hessian,
+    is_zero,
+    lane_numbers,
     larger,
     largest,
     like,
+    low_half,
     multiply_add,
     prefetch,
+    reinterpreted,
+    rounded_to_single,
     row,
     shifted,
+    square_root,
     total,
     within,
 )
@@ -46,6 +54,7 @@ def arithmetic(x: Work, wide: Doubles, j: int, columns: int, out: Doubles, sums:
     row(out, 6)[0], row(out, 7)[0] = larger(a, b), shifted(a, b)
     row(out, 8)[0], row(out, 9)[0] = within((a, c), j, columns)
     row(out, 10)[0], row(out, 11)[0] = within(b, j, columns), multiply_add(0.3, a, b)
+    row(out, 12)[0], row(out, 13)[0] = a / b, square_root(a * a)
     sums[0], sums[1], sums[2] = total(a), largest(a), cell(row(x, 0), j + 1)
 
 
@@ -54,7 +63,7 @@ def arithmetic(x: Work, wide: Doubles, j: int, columns: int, out: Doubles, sums:
 def test_arithmetic_loads_masks_and_sums(dtype, j, columns):
     random = np.random.default_rng(j + columns + 9)
     x, wide = random.normal(size=(2, 64)).astype(dtype), random.normal(size=(1, 64))
-    out, sums = np.zeros((12, LANES)), np.zeros(3)
+    out, sums = np.zeros((14, LANES)), np.zeros(3)
     arithmetic(x[1:, 16:], wide[:, 16:], j, columns, out, sums)
 
     lanes = j + np.arange(LANES)
@@ -62,11 +71,61 @@ def test_arithmetic_loads_masks_and_sums(dtype, j, columns):
     expected = [a + b, a - 0.1, 3 * a, a * c, c.astype(dtype), np.full(LANES, 0.1, dtype)]
     expected += [np.maximum(a, b), np.r_[a[-1], b[:-1]], a * inside, c * inside, b * inside]
     np.testing.assert_array_equal(out[:11], expected)
+    np.testing.assert_array_equal(out[12:], [a / b, np.sqrt(a * a)])
     factor = Fraction(float(dtype(0.3)))
     fused = [float(factor * Fraction(u) + Fraction(v)) for u, v in np.c_[a, b].tolist()]
     assert (out[11] == dtype(fused)).all() or (out[11] == 0.3 * a + b).all()
     assert sums[0] == pytest.approx(a.sum(dtype=float), abs=16 * float(np.finfo(dtype).eps))
     assert list(sums[1:]) == [a.max(), a[1]]
+
+
+@Kernel
+def integers(start: int, x: Singles, out: Singles) -> None:
+    wide, narrow = lane_numbers() * 0x9E3779B97F4A7C1 + start, reinterpreted(row(x, 0)[0])
+    results = low_half(wide), low_half(wide >> 32), low_half((wide & 0xFF00FF) ^ (wide << 3))
+    others = narrow + 2**30, 5 - narrow, narrow * narrow, narrow >> 7, narrow << 31
+    for k in range(8):
+        row(out, k)[0] = reinterpreted((results + others)[k])
+    row(out, 8)[0] = rounded_to_single(narrow)
+
+
+def test_integers_wrap_around_and_convert():
+    narrow = np.random.default_rng(3).integers(-(2**31), 2**31, LANES, np.int32)
+    out = np.zeros((9, LANES), np.float32)
+    integers(-3, narrow.view(np.float32)[None], out)
+    wide = np.arange(LANES, dtype=np.uint64) * 0x9E3779B97F4A7C1 - 3
+    expected = [wide, wide >> 32, (wide & 0xFF00FF) ^ (wide << 3), narrow + 2**30, 5 - narrow]
+    expected += [narrow * narrow, narrow.view(np.uint32) >> 7, narrow << 31]
+    np.testing.assert_array_equal(out[:8].view(np.int32), [v.astype(np.int32) for v in expected])
+    np.testing.assert_array_equal(out[8], narrow.astype(np.float32))
+
+
+@Kernel
+def average(formula: SlopeFormula, zero: SlopeFormula, x: Doubles, out: Doubles) -> None:
+    for j in range(0, x.shape[1], LANES):
+        p, q, spread_p, spread_q = row(x, 0)[j], row(x, 1)[j], row(x, 2)[j], row(x, 3)[j]
+        gradient = cell_mean_gradient(formula, p, q, spread_p, spread_q)
+        if is_zero(zero) and not is_zero(formula):
+            row(out, 0)[j] = cell_mean(formula, p, q, spread_p, spread_q)[0]
+        for k in range(4):
+            row(out, k + 1)[j] = gradient[k]
+
+
+def test_the_mean_over_a_cell_and_its_gradient():
+    def mean(x):
+        corners = [(x[0] + a * x[2], x[1] + b * x[3]) for a in (-1, 1) for b in (-1, 1)]
+        return sum(0.7 * (p + 1) ** 3 * q**2 + q**4 + np.exp(p) for p, q in corners) / 4
+
+    formula = SlopeFormula("k*(p + 1)^3*q^2 + q^4 + exp(p)", {"k": 0.7}), SlopeFormula("0", {})
+    x, out = np.random.default_rng(4).normal(size=(4, 64)), np.zeros((5, 64))
+    average(*formula, x, out)
+    gradient = [mean(x + 1e-30j * unit[:, None]).imag * 1e30 for unit in np.eye(4)]
+    np.testing.assert_allclose(out, [mean(x), *gradient], rtol=1e-13, atol=1e-13)
+
+    x[:], x[0] = 0, [*np.linspace(-700, 700, 60), -1e9, 710, 1e9, np.nan]
+    average(*formula, x, out)
+    np.testing.assert_allclose(out[0, :60], np.exp(x[0, :60]), rtol=1e-15)
+    np.testing.assert_allclose(out[0, 60:], [0, np.inf, np.inf, np.nan], atol=1e-307)
 
 
 @Kernel

@@ -59,6 +59,23 @@ def along_lines(
     ]
 
 
+def cell_mean(f: Any, p: Any, q: Any, spread_p: Any, spread_q: Any) -> list[Any]:
+    terms = sympy.Add.make_args(f)
+    return [sum(_mean_along(_mean_along(term, p, spread_p), q, spread_q) for term in terms)]
+
+
+def cell_mean_gradient(f: Any, p: Any, q: Any, spread_p: Any, spread_q: Any) -> list[Any]:
+    [mean] = cell_mean(f, p, q, spread_p, spread_q)
+    return [mean.diff(symbol) for symbol in (p, q, spread_p, spread_q)]
+
+
+def _mean_along(f: Any, slope: Any, spread: Any) -> Any:
+    """The mean at slope ± spread. Up to a cubic, Taylor's series gives it with less work."""
+    if f.is_polynomial(slope) and f.diff(slope, 4) == 0:
+        return f + f.diff(slope, 2) * spread**2 / 2
+    return (f.xreplace({slope: slope + spread}) + f.xreplace({slope: slope - spread})) / 2
+
+
 def _stiffened(f: Any, p: Any, q: Any, added: Any) -> Any:
     return f + added * (p**2 + q**2) / 2
 

@@ -13,12 +13,13 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
-from parss.compiler.backend.native import call_named
+from parss.compiler.backend.native import call_named, typed
 from parss.compiler.backend.vectors import VectorType, as_vector
 from parss.compiler.target import LANES
 from parss.errors import InputError
 
 _FUSABLE = ["contract"]
+_LN_2 = 726817 / 2**20, 4.7493250390316726e-07  # its sum; the first times any k is exact
 _IN_LIBM = {
     *("exp", "log", "sin", "cos", "tan", "asin", "acos", "atan", "atan2"),
     *("sinh", "cosh", "tanh", "asinh", "acosh", "atanh"),
@@ -44,7 +45,10 @@ class _FormulaModel(models.PrimitiveModel):
 class _Writer:
     """Appends the instructions that evaluate expressions."""
 
-    def __init__(self, builder: Any, values: dict[str, Any], scalars: set[Any]) -> None:
+    def __init__(
+        self, builder: Any, values: dict[str, Any], scalars: set[Any], own_exp: bool
+    ) -> None:
+        self._own_exp = own_exp  # Energies use libm's, whose last bits their stored runs have.
         self._scalars = scalars  # the symbols that have one value along a row
         self._builder, self.values, self._vector = builder, values, values["p"].type
         self._bits = 64 if self._vector.element == ir.DoubleType() else 32
@@ -69,9 +73,11 @@ class _Writer:
             negative = self._builder.fcmp_ordered("<", operands[0], self._constant(0))
             sign = self._builder.select(negative, self._constant(-1), self._constant(1))
             return sign if kind == "sign" else self._builder.fmul(sign, operands[0])
+        if kind == "exp" and self._own_exp and self._bits == 64:
+            return self._exp(*operands)
         if kind in _IN_LIBM:
             return self._lane_by_lane(kind, *operands)
-        raise InputError(f"the derivatives of energy_density hold {kind}: write it another way")
+        raise InputError(f"the derivatives of a formula hold {kind}: write it another way")
 
     def _constant(self, number: float) -> Any:
         return self._vector([self._vector.element(number)] * LANES)
@@ -117,6 +123,21 @@ class _Writer:
         result = do.fadd(do.fmul(k, number(math.log(2))), do.fmul(z, series))
         return do.select(do.fcmp_ordered(">", whole, number(0)), result, number(math.nan))
 
+    def _exp(self, x: Any) -> Any:
+        """eˣ = 2ᵏ·eʳ in float64, with |r| ≤ (ln 2)/2. It is within 1e-307 of 0 below x = −708."""
+        do, number, words = self._builder, self._constant, ir.VectorType(ir.IntType(64), LANES)
+        x = do.select(do.fcmp_ordered("<", x, number(-708)), number(-708), x)
+        # Adding this rounds to a whole number k, and leaves the exponent of 2ᵏ in the lowest bits.
+        rounder = number(1.5 * 2**52 + 1023)
+        shifted = do.fadd(do.fmul(x, number(1 / math.log(2))), rounder)
+        k, r = do.fsub(shifted, rounder), x
+        for part in _LN_2:
+            r = do.fsub(r, do.fmul(k, number(part), flags=_FUSABLE), flags=_FUSABLE)
+        power = do.bitcast(do.shl(do.bitcast(shifted, words), words([52] * LANES)), self._vector)
+        series = self._polynomial([number(1 / math.factorial(n)) for n in range(14)], r)
+        overflows = do.fcmp_ordered(">", x, number(709))
+        return do.select(overflows, number(math.inf), do.fmul(power, series))
+
     def _polynomial(self, terms: list[Any], x: Any) -> Any:
         """Estrin's scheme, whose products can run in parallel. The lowest power comes first."""
         do = self._builder
@@ -137,7 +158,7 @@ class _Writer:
         return result
 
 
-def _evaluator(name: str) -> Any:
+def _evaluator(name: str, *, own_exp: bool = False) -> Any:
     @intrinsic
     def evaluate(_: Any, formula: Any, *kinds: Any) -> Any:
         from parss.compiler.backend.derivatives import expressions  # SymPy is slow to import.
@@ -154,7 +175,7 @@ def _evaluator(name: str) -> Any:
                 values[symbol.name] = as_vector(context, builder, value, kind, dtype)
                 if not isinstance(kind, VectorType):
                     scalars.add(symbol)
-            writer = _Writer(builder, values, scalars)
+            writer = _Writer(builder, values, scalars, own_exp)
             for symbol, part in shared:
                 values[symbol.name] = writer.value(part)
             vectors = [writer.value(result) for result in results]
@@ -166,6 +187,13 @@ def _evaluator(name: str) -> Any:
     return evaluate
 
 
+@typed(lambda _, formula: types.boolean(formula))
+def is_zero(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return context.get_constant(types.boolean, signature.args[0].text == "0")
+
+
+cell_mean = _evaluator("cell_mean", own_exp=True)
+cell_mean_gradient = _evaluator("cell_mean_gradient", own_exp=True)
 density, flux, hessian, along_line, along_lines = map(
     _evaluator, ("density", "flux", "hessian", "along_line", "along_lines")
 )

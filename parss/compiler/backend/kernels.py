@@ -37,18 +37,20 @@ _TYPES: dict[str, Callable[..., Any]] = {
 
 
 @contextlib.contextmanager
-def _no_collection() -> Iterator[None]:
-    """The compiler makes millions of objects, which the garbage collector would keep walking."""
-    collecting = gc.isenabled()
-    gc.disable()
+def _compiler_options() -> Iterator[None]:
+    """Kernels cannot run as Python, and index past an array's edges, whatever numba is told."""
+    collecting, options = gc.isenabled(), (numba.config.DISABLE_JIT, numba.config.BOUNDSCHECK)
+    numba.config.DISABLE_JIT = numba.config.BOUNDSCHECK = 0
+    gc.disable()  # The compiler makes millions of objects, which the collector would keep visiting.
     try:
         yield
     finally:
+        numba.config.DISABLE_JIT, numba.config.BOUNDSCHECK = options
         if collecting:
             gc.enable()
 
 
-@_no_collection()
+@_compiler_options()
 def compile_kernel(function: Callable[..., None], signature: tuple[Any, ...], name: str) -> bytes:
     """An object file with one function of this name, which takes the address of its arguments."""
     unpack = _unpacker(types.Tuple([_TYPES[kind](*details) for kind, *details in signature]))

@@ -151,6 +151,26 @@ def multiply_add(context: Any, builder: Any, signature: Any, arguments: Any) -> 
     return call_named(builder, name, factor.type, factor, *arguments[1:])
 
 
+@typed(lambda _, vector: vector(vector))
+def square_root(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    name = f"llvm.sqrt.v{LANES}f{signature.return_type.dtype.bitwidth}"
+    return call_named(builder, name, arguments[0].type, *arguments)
+
+
+@typed(lambda _: VectorType(types.uint64)())
+def lane_numbers(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return context.get_value_type(signature.return_type)(list(range(LANES)))
+
+
+def _conversion(instruction: str, results: dict[Any, Any]) -> Any:
+    @typed(lambda _, vector: VectorType(results[vector.dtype])(vector))
+    def convert(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        result = context.get_value_type(signature.return_type)
+        return getattr(builder, instruction)(arguments[0], result)
+
+    return convert
+
+
 def _larger(builder: Any, left: Any, right: Any) -> Any:
     return builder.select(builder.fcmp_ordered(">", left, right), left, right)
 
@@ -189,13 +209,26 @@ def _lanewise(combine: Callable[[Any, Any, Any], Any], *operators: Any) -> Any:
     return apply
 
 
-def _fusable(instruction: str) -> Callable[[Any, Any, Any], Any]:
-    return lambda builder, *pair: getattr(builder, instruction)(*pair, flags=["contract"])
+def _instruction(of_integers: str = "", of_floats: str = "") -> Callable[[Any, Any, Any], Any]:
+    def write(builder: Any, left: Any, right: Any) -> Any:
+        if isinstance(left.type.element, ir.IntType):
+            return getattr(builder, of_integers)(left, right)
+        return getattr(builder, of_floats)(left, right, flags=["contract"])
+
+    return write
 
 
-_lanewise(_fusable("fadd"), operator.add, operator.iadd)
-_lanewise(_fusable("fsub"), operator.sub, operator.isub)
-_lanewise(_fusable("fmul"), operator.mul, operator.imul)
+_lanewise(_instruction("add", "fadd"), operator.add, operator.iadd)
+_lanewise(_instruction("sub", "fsub"), operator.sub, operator.isub)
+_lanewise(_instruction("mul", "fmul"), operator.mul, operator.imul)
+_lanewise(_instruction(of_floats="fdiv"), operator.truediv)
+_lanewise(_instruction("and_"), operator.and_)
+_lanewise(_instruction("xor"), operator.xor)
+_lanewise(_instruction("shl"), operator.lshift)
+_lanewise(_instruction("lshr"), operator.rshift)  # Zeros come in, even for a negative int32.
+low_half = _conversion("trunc", {types.uint64: types.int32})
+rounded_to_single = _conversion("sitofp", {types.int32: types.float32})
+reinterpreted = _conversion("bitcast", {types.int32: types.float32, types.float32: types.int32})
 larger = _lanewise(_larger)
-total = _across_lanes(_fusable("fadd"))
+total = _across_lanes(_instruction("add", "fadd"))
 largest = _across_lanes(_larger)
