@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from parss.compiler.arguments import Numbers, Work
+from parss.compiler.arguments import Doubles, Numbers, Work
 from parss.compiler.calls import Kernel, inline
 from parss.compiler.simd import cell, like, prefetch, row
 from parss.compiler.target import LANES
@@ -19,6 +19,7 @@ from parss.kernels.stencils import vectors
 
 HIGHEST_DEGREE = 96
 STRIP = 600  # columns swept at a time, so that all the stages stay in cache
+LINE_STRIP = 1024  # the same on a grid of one row
 _PITCH = 912  # from one stage's row to the next's: a strip with its widest margins
 
 
@@ -62,13 +63,12 @@ def _stages(
 
 
 @inline
-def _store_result(
-    r: Any, g: Any, front: int, i: int, j: int, value: Any, left: int, stop: int
-) -> None:
+def _store_result(fields: Any, rows: Any, j: int, value: Any, bounds: Any, add: bool) -> None:
+    (r, g), (front, i), (left, stop) = fields, rows, bounds
     prefetch(row(r, front + 2), j)
     prefetch(row(g, i + 2), j)
     if left - LANES < j < stop:
-        row(g, i)[j] = value
+        row(g, i)[j] = row(g, i)[j] + value if add else like(g, value)
 
 
 @Kernel
@@ -79,8 +79,41 @@ def apply_series(
 
     `share_x` is the x axis's part of the largest eigenvalue.
     """
+    _sweep(r, g, terms, gains[0], share_x, margin, scratch, False)
+
+
+@Kernel
+def add_series(r: Work, phi: Doubles, terms: Work, share_x: float, scratch: Work) -> None:
+    """φ += Σ c_k T_k(X) r, which spoils the ghost cells of φ."""
+    _sweep(r, phi, terms, 1.0, share_x, 0, scratch, True)
+
+
+@Kernel
+def add_series_on_line(r: Work, phi: Doubles, terms: Work, scratch: Work) -> None:
+    """The same for a grid of one row, one stage at a time. `scratch` has two rows of a strip."""
+    degree, columns = terms.shape[1] - 1, phi.shape[1]
+    for left in range(0, columns, LINE_STRIP):
+        right = min(left + LINE_STRIP, columns)
+        newest, older = row(scratch, 0), row(scratch, 1)
+        for j in range(-degree, right - left + degree, LANES):
+            newest[j], older[j] = terms[0, 0] * row(r, 0)[left + j], like(r, 0)
+        for k in range(1, degree):
+            term = terms[0, k]
+            for j in range(-degree, right - left + degree, LANES):
+                older[j] = term * row(r, 0)[left + j] - older[j] - (newest[j - 1] + newest[j + 1])
+            newest, older = older, newest
+        term = terms[0, degree]
+        for j in range(0, right - left, LANES):
+            value = term * row(r, 0)[left + j] - 2 * older[j] - (newest[j - 1] + newest[j + 1])
+            row(phi, 0)[left + j] += value
+
+
+@inline
+def _sweep(
+    r: Any, g: Any, terms: Any, gain: float, share_x: float, margin: int, scratch: Any, add: bool
+) -> None:
     degree, shares = terms.shape[1] - 1, (share_x, 1 - share_x)
-    (rows, columns), gain = r.shape, gains[0]
+    rows, columns = r.shape
     top = -margin - degree
     strips = max(1, (columns + STRIP - 1) // STRIP)
     for strip in range(strips):
@@ -99,6 +132,7 @@ def apply_series(
             stop = right if i >= -margin else left - LANES
             for j in range(span.start, span.stop, 3 * LANES):
                 sums = _stages(r, row(terms, 0), shares, kept, front, count, j, j + shift)
-                _store_result(r, g, front, i, j, gain * sums[0], left, stop)
-                _store_result(r, g, front, i, j + LANES, gain * sums[1], left, stop)
-                _store_result(r, g, front, i, j + 2 * LANES, gain * sums[2], left, stop)
+                fields, at, bounds = (r, g), (front, i), (left, stop)
+                _store_result(fields, at, j, gain * sums[0], bounds, add)
+                _store_result(fields, at, j + LANES, gain * sums[1], bounds, add)
+                _store_result(fields, at, j + 2 * LANES, gain * sums[2], bounds, add)

@@ -15,6 +15,8 @@ from parss.compiler.simd import row
 from parss.compiler.target import LANES
 from parss.kernels.padding import LEAD
 
+_GAUSS = 3**-0.5
+
 
 @inline
 def vectors(first: int, last: int) -> Any:
@@ -51,3 +53,18 @@ def slopes(differences: Any, halves: Any) -> Any:
     """The gradient as p and q, from A and B. `halves` holds 1/2h_x and 1/2h_y."""
     a, b = differences
     return halves[0] * (a + b), halves[1] * (a - b)
+
+
+@inline
+def cell_slopes(rows: Any, j: int, halves: Any) -> Any:
+    """The arguments of `cell_mean`: the slopes at a cell, and their spread within it.
+
+    Along each axis the slope runs linearly between the one-sided differences a and b, and a term
+    is averaged at the Gauss points (a + b)/2 ± (b − a)/2√3. A square then becomes (a² + ab + b²)/3,
+    which keeps KPZ's exact steady state in one dimension (Lam and Shin 1998).
+    """
+    above, here, below = rows
+    a_x, b_x = here[j] - above[j], below[j] - here[j]
+    a_y, b_y = here[j] - here[j - 1], here[j + 1] - here[j]
+    p, q = halves[0] * (a_x + b_x), halves[1] * (a_y + b_y)
+    return p, q, halves[0] * _GAUSS * (b_x - a_x), halves[1] * _GAUSS * (b_y - a_y)

@@ -1,0 +1,195 @@
+"""The exponential scheme: fixed steps that are exact for the stable linear part and its noise."""
+
+import dataclasses
+import logging
+import math
+from typing import Any
+
+import numpy as np
+
+from parss.equation.step_limits import StepLimits, default_step
+from parss.errors import RunError
+from parss.grid import Grid
+from parss.kernels.residual import GHOSTS
+from parss.parallel.field import Domain, Field
+from parss.settings.declarations import Settings, equation_of
+from parss.stepping.exponential_series import MOST_SUBSTEPS, StepSeries, step_series
+from parss.stepping.exponential_step import ExponentialStep, is_corrected
+from parss.stepping.forcing import ForcingField
+from parss.stepping.integrator import StepCounts
+
+log = logging.getLogger(__name__)
+
+CHECK_EVERY = 64  # steps: the ranks then agree on whether the film has blown up
+
+
+class ExponentialScheme:
+    """A steep start is unstable at a `dt` that suits the film later, so its steps are split.
+
+    After each such step the steepest slope is measured. A maximum is the same on any process grid.
+    """
+
+    def __init__(self, domain: Domain, settings: Settings) -> None:
+        self._domain, self._dt, self._t_end = domain, settings.dt, settings.t_end
+        equation = self._equation = equation_of(settings)
+        self.progress, self._limits = StepCounts(), StepLimits(equation, domain.grid)
+        self._series = self._usual_series = series_of(settings)
+        self._step = ExponentialStep(domain, equation, settings.seed, self._series)
+        self._spare = Field(domain, GHOSTS)
+        # A line is held in a layout of its own, so it comes and goes through the spare field.
+        self.initial = self._spare if self._step.is_line else self._step.phi
+        self._forcing = ForcingField(equation.forcings, domain) if equation.forcings else None
+        if self._forcing and not self._step.is_line:
+            self._step.source = self._forcing.field
+        self._is_starting, self._forcing_is_current = True, False
+
+    def __str__(self) -> str:
+        return describe(self._usual_series)
+
+    def start(self, time: float) -> None:
+        """Make ready to step, once `initial` has been filled."""
+        self.progress.time = self.progress.start_time = time
+        if self._forcing:
+            self._forcing.check(time)
+        self.fill_ghosts()
+
+    def advance(self) -> None:
+        """Take one step of `dt`."""
+        progress = self.progress
+        if self._is_starting:
+            self._choose_substeps()
+        substeps = self._series.substeps
+        for k in range(substeps):
+            # Products, because a running sum of ten million steps would drift.
+            time = progress.start_time + (progress.step + k / substeps) * self._dt
+            if self._forcing and not self._forcing_is_current:
+                self._evaluate_forcing(self._forcing, time)
+            self._step.take(time)
+        progress.step += 1
+        progress.time = progress.start_time + progress.step * self._dt
+        if progress.step % CHECK_EVERY == 0:
+            self._check_slopes()
+
+    def heights(self) -> np.ndarray:
+        """This rank's block, not to be changed."""
+        return self._step.as_block(self._step.phi)
+
+    def surface(self) -> tuple[Field, float]:
+        """The heights less their mean, with ghost cells, and that mean."""
+        self._check_slopes()
+        heights = self.heights()
+        mean = self._domain.world.sum(np.array([heights.sum()]))[0] / self._domain.grid.cells
+        np.subtract(heights, mean, out=self._spare.cells)
+        self._spare.exchange(GHOSTS)
+        return self._spare, mean
+
+    def state(self) -> dict[str, Any]:
+        """All but the heights, for a checkpoint. The noise has no state."""
+        self._check_slopes()
+        return {
+            "progress": dataclasses.asdict(self.progress),
+            "substeps": self._series.substeps,
+            "is_starting": self._is_starting,
+        }
+
+    def restore(self, state: dict[str, Any]) -> None:
+        """Take a checkpoint's `state`. Its heights then go into `fields()`."""
+        self.progress, self._is_starting = StepCounts(**state["progress"]), state["is_starting"]
+        self._series = self._series_in(state["substeps"])
+
+    def fields(self) -> dict[str, Field]:
+        """The arrays that a checkpoint must hold, by their stored names."""
+        if self._step.is_line:
+            self.initial.cells[...] = self.heights()
+        return {"level_0": self.initial}
+
+    def fill_ghosts(self) -> None:
+        """Make ready to step, once the cells of `fields` have been filled."""
+        if self._step.is_line:
+            self.heights()[...] = self.initial.cells
+        self._step.phi.exchange(GHOSTS)
+        self._use(self._series)
+
+    def _series_in(self, substeps: int) -> StepSeries:
+        if substeps <= self._usual_series.substeps:
+            return self._usual_series
+        return step_series(self._equation, self._domain.grid, self._dt, substeps)
+
+    def _use(self, series: StepSeries) -> None:
+        self._series, step = series, self._dt / series.substeps
+        self._runaway_slope = self._limits.runaway_slope(step)
+        self._step.prepare(step, series)
+
+    def _choose_substeps(self) -> None:
+        """As many as the steepest slope needs, and never more than the last step had."""
+        [slope] = self._domain.world.max(np.array([self._step.steepest_slope()]))
+        needed = 1
+        if slope > self._limits.steepest_expected:
+            parts = 2 * self._dt / max(self._limits.stable_step(slope), 1e-300)
+            needed = 2 ** math.ceil(math.log2(min(max(parts, 1), 2 * MOST_SUBSTEPS)))
+        if self.progress.step:
+            needed = min(needed, self._series.substeps)
+        elif needed > MOST_SUBSTEPS:
+            raise RunError(
+                f"the initial surface has slopes of {slope:.3g}, too steep for scheme exponential "
+                f"even in {MOST_SUBSTEPS} parts of dt: smooth it, or use a shorter dt"
+            )
+        self._is_starting = needed > self._usual_series.substeps
+        if max(needed, self._usual_series.substeps) != self._series.substeps:
+            self._use(self._series_in(needed))
+
+    def _evaluate_forcing(self, forcing: ForcingField, start: float) -> None:
+        """At the middle of the step, but not past `t_end`, where it need not be defined."""
+        middle = start + self._dt / self._series.substeps / 2
+        forcing.evaluate(min(middle, self._t_end) if start < self._t_end else middle)
+        if self._step.is_line:
+            self._step.as_block(self._step.source)[...] = forcing.field.cells
+        self._forcing_is_current = all(term.is_steady for term in self._equation.forcings)
+
+    def _check_slopes(self) -> None:
+        """Raise on all ranks if the film has blown up."""
+        progress = self.progress
+        blown_up = progress.step > 0 and self._step.steepest_slope() > self._runaway_slope
+        if self._domain.world.poll(blown_up):
+            raise RunError(
+                f"the film blew up by step {progress.step} (t = {progress.time:.6g}). "
+                + self._limits.cause_of_runaway(self._dt)
+            )
+
+
+def series_of(settings: Settings) -> StepSeries:
+    """The series of a usual step. A `dt` too long for any series is refused."""
+    return step_series(equation_of(settings), Grid(settings.n, settings.length), settings.dt)
+
+
+def describe(series: StepSeries) -> str:
+    """The step's work, in words."""
+    degrees = " and ".join(map(str, series.degrees))
+    parts = f", in {series.substeps} parts a step" * (series.substeps > 1)
+    return f"series of degree {degrees} in {series.dtype}{parts}"
+
+
+def series_of_a_step(settings: Settings) -> list[int]:
+    """The degree of each series in a step, which is also the depth of its halo.
+
+    Besides, the heights exchange a halo of `GHOSTS` cells after each stage.
+    """
+    series = series_of(settings)
+    return series.degrees + series.degrees[:1] * is_corrected(equation_of(settings))
+
+
+def bytes_per_cell(settings: Settings) -> int:
+    """The memory of the scheme's fields, without the equation's `extra_bytes`."""
+    return 16 + series_of(settings).dtype.itemsize * (1 + is_corrected(equation_of(settings)))
+
+
+def check_step(settings: Settings) -> None:
+    """Warn of a `dt` at which the explicit terms are unstable or inaccurate."""
+    equation, grid = equation_of(settings), Grid(settings.n, settings.length)
+    step = settings.dt / series_of(settings).substeps
+    if step > (longest := 6 * StepLimits(equation, grid).accurate_step):
+        log.warning(
+            f"dt {settings.dt:g} is too long for the explicit terms of scheme exponential: past "
+            f"about {longest:.2g} the film is wrong or blows up. Without dt, the step is "
+            f"{default_step(equation, grid):g}"
+        )
