@@ -1,12 +1,18 @@
 """Settings that follow from others, and settings that exclude one another."""
 
+import functools
 from collections.abc import Collection, Mapping
 from decimal import Decimal
 from typing import Any
 
+import numpy as np
+
 from parss.equation.equation import Equation
 from parss.equation.registry import IN_PLACE_OF_MODEL
+from parss.equation.registry import SETTINGS as EQUATION_SETTINGS
+from parss.equation.step_limits import default_step
 from parss.errors import InputError
+from parss.grid import Grid
 from parss.settings.fields import DECLARATIONS
 from parss.settings.initial import FROM_FORMULA, FROM_RUN, InMemory, is_file
 from parss.values import OneValue
@@ -113,7 +119,24 @@ def _scheme(settings: Mapping[str, Any], equation: Equation, has_own_energy: boo
 
 
 def _step(settings: Mapping[str, Any]) -> float | None:
-    return DEFAULT_DT
+    """The default `dt`. The exponential scheme's is None until the grid is known."""
+    if settings["scheme"] != "exponential":
+        return DEFAULT_DT
+    if settings["n"] is None or settings["length"] is None:
+        return None
+    names = ("n", "length", "epsilon", "model", *EQUATION_SETTINGS)
+    return _exponential_step(**{name: settings[name] for name in names})
+
+
+@functools.lru_cache(maxsize=64)
+def _exponential_step(**settings: Any) -> float:
+    """It takes milliseconds, and a sweep asks once for each seed."""
+    try:
+        with np.errstate(all="ignore"):
+            grid = Grid(settings["n"], settings["length"])
+            return default_step(Equation.from_settings(settings), grid)
+    except ArithmeticError:
+        raise InputError("length or epsilon is out of range: rescale the problem") from None
 
 
 def _surface(settings: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """Defaults that follow from other settings, clashes, and surfaces held in memory."""
 
 import argparse
+import contextlib
 import copy
 import dataclasses
 import itertools
@@ -255,3 +256,18 @@ def test_the_longest_lists_of_times_fit_into_a_config_file(tmp_path):
     settings = Settings(snapshots=times, measures=times)
     (tmp_path / "config.toml").write_text(settings.to_toml())
     assert Settings.load(tmp_path / "config.toml") == settings
+
+
+def test_the_exponential_step_follows_the_grid_until_it_is_given():
+    coarse = Settings(model="linear", tension=1, epsilon=0, noise=1, n=16, spacing=0.1)
+    assert coarse.replace(spacing=0.01).dt == pytest.approx(coarse.dt / 100)
+    assert coarse.replace(dt=0.3).replace(spacing=0.01).dt == 0.3
+    assert coarse.replace(noise=0).dt == 0.001
+    assert "dt" not in repr(Settings(**coarse.to_dict()))
+    unread = Settings(noise=1, initial="scan.txt")
+    assert (unread.dt, unread.to_dict()["dt"]) == (None, "auto")
+    assert unread.replace(n=16, length=0.4).dt == Settings(noise=1, n=16, length=0.4).dt
+    for extreme in (1e-300, 1e300):
+        for name in ("length", "epsilon", "noise", "kpz"):
+            with contextlib.suppress(InputError):
+                assert Settings(**{"noise": 1, name: extreme}).dt > 0
