@@ -58,3 +58,18 @@ def change_sums(
             steepness += within(x * along_x * along_x + y * along_y * along_y, j, columns)
         sums[0] += total(squares)
         sums[1] += total(steepness)
+
+
+@Kernel
+def moment_sums(phi: Doubles, mean: float, scale: float, sums: Numbers) -> None:
+    """Σu³ and Σu⁴, for u = scale·(φ − mean)."""
+    rows, columns = phi.shape
+    sums[0] = sums[1] = 0
+    for i in range(rows):
+        cubes = fourth_powers = like(phi, 0)
+        for j in vectors(0, columns):
+            u = within(scale * (row(phi, i)[j] - mean), j, columns)
+            cubes += u * u * u
+            fourth_powers += (u * u) * (u * u)
+        sums[0] += total(cubes)
+        sums[1] += total(fourth_powers)

@@ -9,10 +9,10 @@ from parss.parallel.field import Domain
 from parss.settings.declarations import Settings
 from parss.solver.convergence import SolveError, StoppingRule
 from parss.solver.system import LinearOperator
+from parss.stepping.bdf import StepFormula, implicit_step
 from parss.stepping.diagnostics import Averages, EnergyMeter
 from parss.stepping.extrapolation import LocalError
 from parss.stepping.integrator import Integrator
-from parss.stepping.schemes import StepFormula, implicit_step
 from parss.stepping.stability import RippleGrowth
 
 # By order: each lies under the ratio at which steadily growing steps make that formula unstable.
@@ -53,6 +53,10 @@ class AdaptiveSteps(Integrator):
         self._meter = EnergyMeter(domain, self.energy, settings.epsilon)
         self._local_error = LocalError(self.history)
         self._control = ControllerState(settings.dt)
+
+    @classmethod
+    def check(cls, settings: Settings) -> None:
+        """Adaptive steps are checked as they are taken."""
 
     def next_operator(self) -> LinearOperator:
         return self._operator(self._next_formula())

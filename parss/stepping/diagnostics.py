@@ -1,5 +1,6 @@
 """The energy and the other numbers that describe a state."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -8,11 +9,10 @@ import numpy as np
 from parss.compiler.arguments import SlopeFormula, numbers_of
 from parss.compiler.calls import Call, in_turn
 from parss.equation.energy import Energy
-from parss.kernels.measures import EnergySums, change_sums, energy_sums
+from parss.kernels.measures import EnergySums, energy_sums, moment_sums
 from parss.parallel.field import Domain, Field
 from parss.parallel.messages import reducing
 from parss.solver.system import cell_coefficients
-from parss.stepping.history import History
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,10 @@ class Diagnostics:
         The solver's iterations in the last step, rejected attempts included.
     total_iterations : int
         Its iterations in all steps.
+    skewness : float
+        The heights' third central moment, over the roughness cubed. 0 on a flat film.
+    kurtosis : float
+        Their fourth, over the roughness to the fourth, less a Gaussian's 3. 0 on a flat film.
     """
 
     step: int
@@ -50,6 +54,8 @@ class Diagnostics:
     mean: float
     iterations: int
     total_iterations: int
+    skewness: float = 0.0
+    kurtosis: float = 0.0
 
 
 class Averages(NamedTuple):
@@ -83,6 +89,15 @@ class EnergyMeter:
             1e-14 * grid.area * magnitude,
         )
 
+    def shape_of_heights(self, phi: Field, averages: Averages) -> tuple[float, float]:
+        """The skewness and the excess kurtosis, in a pass of their own that no step needs."""
+        if not 0 < averages.roughness < math.inf:
+            return 0.0, 0.0
+        sums = np.zeros(2)
+        moment_sums(phi.cells, averages.mean, 1 / averages.roughness, sums)
+        third, fourth = (total / self._domain.grid.cells for total in self._domain.world.sum(sums))
+        return third, fourth - 3
+
     def _prepare(self, phi: Field) -> Call:
         world, cell = self._domain.world, cell_coefficients(self._domain.grid)
         energy = SlopeFormula(self._energy.density, self._energy.coefficients)
@@ -92,15 +107,3 @@ class EnergyMeter:
             reducing(world, numbers_of(self._sums)),
         )
         return call
-
-
-def modified_energy_extra(history: History) -> float:
-    """What the `convex` scheme's modified energy adds: ‖δ‖²/4s + ‖∇_hδ‖²/2, over all ranks."""
-    timeline, grid = history.timeline, history.domain.grid
-    if not timeline.known:
-        return 0.0
-    sums = np.zeros(2)
-    now, before = history.levels[0].cells, history.levels[1].cells
-    change_sums(now, before, timeline.means[0] - timeline.means[1], *grid.inverse_squares, sums)
-    squares, slopes = history.domain.world.sum(sums)
-    return grid.area / grid.cells * (squares / (4 * timeline.steps[0]) + slopes / 2)

@@ -1,32 +1,19 @@
 """Steps of one size."""
 
+import numpy as np
+
 from parss.errors import RunError
-from parss.grid import Grid, Layout
+from parss.kernels.measures import change_sums
 from parss.parallel.field import Domain
-from parss.settings.declarations import Settings, equation_of
-from parss.solver.choice import PreconditionerSpec, choose_preconditioner, tuning_for
+from parss.settings.declarations import Settings
 from parss.solver.convergence import SolveError, StoppingRule
 from parss.solver.system import LinearOperator
+from parss.stepping.bdf import (
+    fixed_step,
+    fixed_step_preconditioner,  # noqa: F401 FORWARD
+)
 from parss.stepping.integrator import Integrator
-from parss.stepping.schemes import StepFormula, convex_step, implicit_step
-
-
-def fixed_step(settings: Settings, *, first: bool) -> tuple[StepFormula, LinearOperator]:
-    """The first step of size `dt`, or any later one, and the L that it preconditions with."""
-    if settings.scheme == "convex":
-        formula = convex_step(settings.dt, first, settings.epsilon, settings.stabilizer)
-    else:
-        formula = implicit_step(settings.dt, (settings.dt,), 1 if first else 2, settings.epsilon)
-    return formula, formula.operator.linear_operator(equation_of(settings).energy.facet_curvature)
-
-
-def fixed_step_preconditioner(
-    settings: Settings, layout: Layout, *, first: bool = False
-) -> PreconditionerSpec:
-    """The preconditioner of the first step of size `dt`, or of all later ones."""
-    _, operator = fixed_step(settings, first=first)
-    grid, tuning = Grid(settings.n, settings.length), tuning_for(settings.solver)
-    return choose_preconditioner(settings.preconditioner, operator, grid, layout, tuning)
+from parss.stepping.stability import check_fixed_steps
 
 
 class FixedSteps(Integrator):
@@ -34,6 +21,10 @@ class FixedSteps(Integrator):
         super().__init__(domain, settings)
         self._rule = StoppingRule(settings.tol, min(settings.max_iterations, 1 << 62))
         self._first, self._later = (fixed_step(settings, first=first) for first in (True, False))
+
+    @classmethod
+    def check(cls, settings: Settings) -> None:
+        check_fixed_steps(settings)
 
     def next_operator(self) -> LinearOperator:
         return (self._later if self.progress.step else self._first)[1]
@@ -50,3 +41,13 @@ class FixedSteps(Integrator):
                 f"step {step} (t = {end:.6g}) failed: {error}. Try a smaller dt, or adaptive steps"
             ) from None
         self.count_step(end, min(step, 2), solve.iterations)
+
+    def modified_energy_extra(self) -> float:
+        """‖δ‖²/4s + ‖∇_hδ‖²/2 for the `convex` scheme, where δ is the last step's change."""
+        timeline, grid, sums = self.history.timeline, self.domain.grid, np.zeros(2)
+        if self.settings.scheme != "convex" or not timeline.known:
+            return 0.0
+        now, before = self.history.levels[0].cells, self.history.levels[1].cells
+        change_sums(now, before, timeline.means[0] - timeline.means[1], *grid.inverse_squares, sums)
+        squares, slopes = self.domain.world.sum(sums)
+        return grid.area / grid.cells * (squares / (4 * timeline.steps[0]) + slopes / 2)

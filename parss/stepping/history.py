@@ -65,7 +65,6 @@ class History:
         mean, square = (total / count for total in world.sum(sums))
         self.timeline.means[0], self.mean = mean, offset + mean
         self.roughness = max(square - mean * mean, 0) ** 0.5
-        self.fill_ghosts()
 
     def fill_ghosts(self) -> None:
         """Fill the ghost cells, once the cells of `fields` have been filled."""

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from parss.compiler.calls import in_turn
+from parss.grid import Layout
 from parss.kernels.padding import scratch_rows
 from parss.kernels.residual import GHOSTS
 from parss.kernels.step_start import START_ROWS, StepStart, start_step, weigh_history
@@ -18,37 +19,25 @@ from parss.solver.descent import Descent
 from parss.solver.newton import Newton
 from parss.solver.preconditioners import Preconditioner, Preconditioners
 from parss.solver.system import LinearOperator, System
+from parss.stepping.bdf import StepFormula, fixed_step_preconditioner
 from parss.stepping.extrapolation import REVIEW_EVERY, Predictor
 from parss.stepping.forcing import ForcingField
 from parss.stepping.history import History
-from parss.stepping.schemes import StepFormula
+from parss.stepping.scheme import Scheme, StepCounts
 
 OPERATORS_KEPT = 4  # adaptive steps alternate among a few
 
 Action = Callable[[], None]
 
 
-@dataclasses.dataclass
-class StepCounts:
-    """The time reached, and the steps and iterations that it took."""
-
-    step: int = 0
-    time: float = 0.0
-    order: int = 0  # of the last step
-    iterations: int = 0  # of the last step, with its rejected attempts
-    total_iterations: int = 0
-    rejected: int = 0
-    start_time: float = 0.0
-
-
-class Integrator:
-    """Its subclasses choose the steps."""
+class Integrator(Scheme):
+    """The `convex` and `implicit` schemes. The subclasses choose the steps."""
 
     def __init__(self, domain: Domain, settings: Settings) -> None:
         equation = equation_of(settings)
         self.domain, self.settings, self.energy = domain, settings, equation.energy
         self.history = History(domain, mean_moves=not equation.conserves_mean)
-        self.progress = StepCounts()
+        self.initial, self.progress = self.history.levels[0], StepCounts()
         self.system = system = System(domain, self.energy)
         self.forcing = ForcingField(equation.forcings, domain) if equation.forcings else None
         self.predictor = Predictor(self.history)
@@ -67,15 +56,35 @@ class Integrator:
         self._formula: StepFormula | None = None
         self._scratch = scratch_rows(START_ROWS, domain.block_shape[1], GHOSTS, np.float64)
 
+    def __str__(self) -> str:
+        return str(self.preconditioner)
+
+    @classmethod
+    def bytes_per_cell(cls, settings: Settings, layout: Layout) -> int:
+        single = fixed_step_preconditioner(settings, layout, first=True).dtype == np.float32
+        if settings.solver == "newton":
+            return 96 if single else 120
+        return 72 if single else 90
+
+    def start(self, time: float) -> None:
+        self.progress.time = self.progress.start_time = time
+        self.history.start()
+        if self.forcing:
+            self.forcing.check(time)
+        self.fill_ghosts()
+
+    def fill_ghosts(self) -> None:
+        self.history.fill_ghosts()
+        self.prepare(self.next_operator())
+
+    @property
+    def last_step(self) -> float:
+        return self.history.timeline.steps[0]
+
     @property
     def residuals(self) -> list[float]:
-        """RMS(r) over the roughness in the last solve: of the guess, then after each iteration."""
         solved = self._formula is not None
         return self.system.residuals[: solved + self.system.solve.iterations].tolist()
-
-    def advance(self) -> None:
-        """Take one step."""
-        raise NotImplementedError
 
     def next_operator(self) -> LinearOperator:
         """The L that the next step will precondition with."""
@@ -128,18 +137,22 @@ class Integrator:
         progress.time, progress.order, progress.iterations = time, order, iterations
         progress.total_iterations += iterations
 
+    def heights(self, time: float) -> np.ndarray:
+        field, mean = self.surface(time)
+        return np.add(field.cells, mean, out=field.cells)
+
     def surface(self, time: float) -> tuple[Field, float]:
-        """The heights less their mean at a time within the last step, and that mean."""
         progress, spare = self.progress, self.system.f  # f is free between steps
         return spare, self.history.interpolate(progress.time - time, progress.order, spare)
 
     def close(self) -> None:
-        """Free the FFT's communicators. A later step would make new ones."""
         self._prepared.clear()
         self._preconditioners.close()
 
+    def fields(self) -> dict[str, Field]:
+        return self.history.fields()
+
     def state(self) -> dict[str, Any]:
-        """All but the arrays, for a checkpoint."""
         return {
             "progress": dataclasses.asdict(self.progress),
             "ledger": self.history.state(),  # as stored checkpoints name it

@@ -44,7 +44,12 @@ def _sample(highest: int) -> np.ndarray:
 
 def refuse_unsuited_method(settings: Settings) -> None:
     """Refuse a solver or a scheme that does not hold for the model."""
-    energy = equation_of(settings).energy
+    equation = equation_of(settings)
+    energy = equation.energy
+    if settings.scheme == "exponential" or equation.is_random:
+        raise InputError("noise and scheme exponential cannot be run yet")
+    if energy.is_linear or not equation.has_energy:
+        raise InputError(f"{equation} cannot be run yet")
     if settings.solver != "newton" and not energy.quartic:
         raise InputError(
             f"solver {settings.solver} needs an energy that is a polynomial of degree 4 at most, "
@@ -57,12 +62,20 @@ def refuse_unsuited_method(settings: Settings) -> None:
         )
 
 
-def check_stability(settings: Settings) -> None:
-    """Refuse what does not hold for the model, and warn of steps that nothing checks."""
+def check_stability(settings: Settings) -> None:  # FORWARD
     refuse_unsuited_method(settings)
-    energy = equation_of(settings).energy
-    if energy.unbounded_below:
+    if not settings.adaptive:
+        check_fixed_steps(settings)
+
+
+def warn_of_energy(settings: Settings) -> None:
+    if (energy := equation_of(settings).energy).unbounded_below:
         log.warning(f"{energy.in_words} has no lower bound: it may blow up")
+
+
+def check_fixed_steps(settings: Settings) -> None:
+    """Warn of fixed steps that nothing checks as they are taken."""
+    energy = equation_of(settings).energy
     if settings.scheme == "convex" and settings.stabilizer < 1 / 16:
         log.warning("stabilizer is below 1/16, so the modified energy may rise")
     instability = max(0.0, -energy.mean_curvature(0.0))

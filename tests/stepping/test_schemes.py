@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import parss
 from parss.solver.convergence import StoppingRule
-from parss.stepping.schemes import implicit_step
+from parss.stepping.bdf import implicit_step
 
 SIDES = st.integers(2, 41)
 SPACINGS = st.floats(0.02, 0.2)

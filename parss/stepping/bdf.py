@@ -1,12 +1,15 @@
-"""The operator and right-hand side of one step, for each scheme."""
+"""The operator and right-hand side of one step, for the `convex` and `implicit` schemes."""
 
 import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from parss.compiler.arguments import LIST_LENGTH
+from parss.grid import Grid, Layout
 from parss.kernels.history import lagrange
-from parss.solver.system import StepOperator
+from parss.settings.declarations import Settings, equation_of
+from parss.solver.choice import PreconditionerSpec, choose_preconditioner, tuning_for
+from parss.solver.system import LinearOperator, StepOperator
 
 
 class StepFormula(NamedTuple):
@@ -36,3 +39,21 @@ def implicit_step(step: float, earlier: Sequence[float], order: int, epsilon: fl
     lagrange([*earlier, 0.0], 0, order - 1, step, weights)
     past = [close * weight / a for close, weight in zip(closeness, weights, strict=False)]
     return StepFormula(StepOperator(a, step, step * epsilon**2), past)
+
+
+def fixed_step(settings: Settings, *, first: bool) -> tuple[StepFormula, LinearOperator]:
+    """The first step of size `dt`, or any later one, and the L that it preconditions with."""
+    if settings.scheme == "convex":
+        formula = convex_step(settings.dt, first, settings.epsilon, settings.stabilizer)
+    else:
+        formula = implicit_step(settings.dt, (settings.dt,), 1 if first else 2, settings.epsilon)
+    return formula, formula.operator.linear_operator(equation_of(settings).energy.facet_curvature)
+
+
+def fixed_step_preconditioner(
+    settings: Settings, layout: Layout, *, first: bool = False
+) -> PreconditionerSpec:
+    """The preconditioner of the first step of size `dt`, or of all later ones."""
+    _, operator = fixed_step(settings, first=first)
+    grid, tuning = Grid(settings.n, settings.length), tuning_for(settings.solver)
+    return choose_preconditioner(settings.preconditioner, operator, grid, layout, tuning)
