@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 import contextlib
-import functools
 import time
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable
 from typing import TYPE_CHECKING, Any
 
 from parss.job.runner import run_job
-from parss.parallel.callbacks import call_observers
 from parss.parallel.world import world_of
 from parss.progress import ProgressBar
 from parss.runs import Run, public_run
@@ -25,7 +23,7 @@ if TYPE_CHECKING:
 def run(
     settings: Settings | None = None,
     *,
-    observers: Sequence[Observer] = (),
+    observers: Iterable[Observer] = (),
     comm: Any = None,
     progress: bool = False,
     **changes: Unpack[SettingsKeywords],
@@ -36,9 +34,9 @@ def run(
     ----------
     settings : Settings, optional
         The settings. On resuming, leave it out to keep the run's own.
-    observers : sequence of callables, optional
+    observers : iterable of callables, optional
         Each is called with the `Simulation` after every step. One that returns True, on any
-        rank, stops the run with a checkpoint.
+        rank, stops the run with a checkpoint, and any other value is ignored.
     comm : mpi4py.MPI.Intracomm, optional
         The ranks to run on, by default all that were launched.
     progress : bool, optional
@@ -62,13 +60,10 @@ def run(
     world = world_of(comm)  # First, so that a mistake below is reported once.
     with world.together():
         given, chosen = _merge(settings, given_settings(None, None, changes))
-    watchers: list[Observer] = []
-    if world.poll(bool(observers)):
-        watchers.append(functools.partial(call_observers, observers, world=world))
-    with contextlib.ExitStack() as stack:
-        if progress and world.rank == 0:
-            watchers.append(stack.enter_context(contextlib.closing(ProgressBar())))
-        return public_run(run_job(given, watchers, started, world, chosen=chosen))
+    with contextlib.closing(ProgressBar()) as bar:
+        displays = [bar] if progress and world.rank == 0 else []
+        stored = run_job(given, displays, started, world, observers=observers, chosen=chosen)
+    return public_run(stored)
 
 
 def _merge(

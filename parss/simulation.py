@@ -3,16 +3,25 @@
 from __future__ import annotations
 
 import contextlib
+import copy
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from parss.film import Film
 from parss.parallel.agreement import require_agreement
-from parss.parallel.callbacks import call_observers, communicating
+from parss.parallel.callbacks import (
+    call_on_all_ranks,
+    checked_observers,
+    exiting_together,
+    is_true,
+    serving,
+)
 from parss.parallel.cores import one_blas_thread
+from parss.parallel.field import Field
+from parss.parallel.interrupts import DeferredInterrupt
 from parss.parallel.world import World, world_of
 from parss.progress import ProgressBar
 from parss.settings.advice import warn_of_coarse_grid, warn_of_unused
@@ -21,7 +30,10 @@ from parss.settings.schedules import reached
 from parss.stepping.diagnostics import Diagnostics
 from parss.surfaces.start_from import inherit_settings
 
-Observer = Callable[["Simulation"], bool | None]
+Observer = Callable[["Simulation"], object]
+
+# The ranks look for a Ctrl-C after stepping this many cells each, but at least every 64 steps.
+_CELLS_BETWEEN_CHECKS, _MOST_STEPS_BETWEEN_CHECKS = 2**20, 64
 
 
 class Simulation:
@@ -101,14 +113,14 @@ class Simulation:
         RunError
             If the step fails. The simulation cannot be used after that.
         """
-        with one_blas_thread():
+        with one_blas_thread(), DeferredInterrupt(self._film.domain.world):
             self._film.step()
 
     def advance(
         self,
         until: float | None = None,
         *,
-        observers: Sequence[Observer] = (),
+        observers: Iterable[Observer] = (),
         progress: bool = False,
     ) -> None:
         """Step until a given time.
@@ -118,24 +130,36 @@ class Simulation:
         until : float, optional
             By default `t_end`. Fixed steps end on the first at or past it. Adaptive steps pass
             it and interpolate back, so that stopping never alters the later steps.
-        observers : sequence of callables, optional
-            Each is called with the simulation after every step, and returns True to stop early.
+        observers : iterable of callables, optional
+            Each is called with the simulation after every step. One that returns True, on any
+            rank, stops all ranks there, and any other value is ignored.
         progress : bool, optional
             Whether to show a progress bar.
 
         Raises
         ------
         RunError
-            If a step fails. The simulation cannot be used after that.
+            If a step fails, after which the simulation cannot be used; or if an observer
+            fails on another rank.
+        KeyboardInterrupt
+            On Ctrl-C, once the step in hand is complete. The simulation can go on from there.
         """
         world, until = self._film.domain.world, self.settings.t_end if until is None else until
-        if world.is_group and world.poll(bool(observers)):
-            observers = [functools.partial(call_observers, observers, world=world)]
+        cells = self._film.domain.grid.cells // world.size
+        stride = max(1, min(_CELLS_BETWEEN_CHECKS // cells, _MOST_STEPS_BETWEEN_CHECKS))
+
+        def check_for_ctrl_c(_: Simulation) -> None:
+            if world.size == 1 or self.steps % stride == 0:
+                interrupt.deliver()
+
         with contextlib.ExitStack() as stack, world.logging_from_first(), one_blas_thread():
+            interrupt = stack.enter_context(DeferredInterrupt(world))
+            stack.enter_context(exiting_together(world))
+            observers = as_one_observer(observers, world)
             if progress and world.rank == 0:
-                bar = stack.enter_context(contextlib.closing(ProgressBar(until)))
-                observers = [*observers, bar]
-            step_until(self, until, observers)
+                observers.append(stack.enter_context(contextlib.closing(ProgressBar(until))))
+            step_until(self, until, [*observers, check_for_ctrl_c])
+            interrupt.deliver()
 
     def field(self) -> np.ndarray:
         """Copy the heights that this rank holds.
@@ -155,12 +179,52 @@ class Simulation:
         Diagnostics
             The energy, the roughness and the other columns of the series, alike on all ranks.
         """
-        with communicating(self._film.domain.world):
+        with serving(self._film.domain.world):
             return self._film.diagnostics()
 
     def close(self) -> None:
         """Free the FFT's communicators. A `with` block does this."""
         self._film.close()
+
+    def __copy__(self) -> Simulation:
+        return copy.deepcopy(self)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Simulation:
+        """All ranks must call this, and the copy lives on the same ranks."""
+        twin = memo[id(self)] = type(self).__new__(type(self))
+        twin._restore(*self._saved(memo), self._film.domain.world)
+        return twin
+
+    def __getstate__(self) -> tuple[Any, ...]:
+        if self._film.domain.world.size > 1:
+            raise TypeError(
+                "a Simulation on several ranks cannot be pickled, as each rank holds only a block: "
+                "use parss.run, whose checkpoints can be resumed"
+            )
+        return self._saved({})
+
+    def __setstate__(self, saved: tuple[Any, ...]) -> None:
+        self._restore(*saved, World())
+
+    def _saved(self, memo: dict[int, Any]) -> tuple[Any, ...]:
+        state, fields = self._film.saved()
+        own = {
+            name: value for name, value in vars(self).items() if name not in ("_film", "settings")
+        }
+        settings = with_initial(self.settings, str(self.settings.initial))
+        blocks = {name: field.cells for name, field in fields.items()}
+        return settings, copy.deepcopy(state), blocks, copy.deepcopy(own, memo)
+
+    def _restore(self, *saved: Any) -> None:
+        settings, state, blocks, own, world = saved
+
+        def read(fields: dict[str, Field]) -> None:
+            for name, field in fields.items():
+                field.cells[...] = blocks[name]
+
+        with world.logging_from_first(), one_blas_thread():
+            self._film = Film.restore(settings, world, state, read)
+        vars(self).update(own, settings=settings)
 
     def __enter__(self) -> Simulation:
         return self
@@ -175,6 +239,32 @@ def require_same_settings(settings: Settings, world: World) -> None:
         function = getattr(settings.initial, "source", None)
         initial = {"initial": function} if callable(function) else {}
         require_agreement(settings.to_dict() | initial, world)
+
+
+def with_initial(settings: Settings, initial: str) -> Settings:
+    """Swap an array or a function for its label, or back. Unlike `replace`, it keeps the grid."""
+    table: dict[str, Any] = vars(settings) | {"initial": initial}
+    return Settings(**table)
+
+
+def as_one_observer(observers: Iterable[Observer] | None, world: World) -> list[Observer]:
+    """The user's observers as one that answers alike on all ranks, or none if no rank has any."""
+    with world.together():
+        listed = checked_observers(observers)
+
+    def observe(simulation: Simulation) -> bool:
+        def asks_to_stop() -> bool:
+            return any([is_true(observer(simulation)) for observer in listed])  # noqa: C419
+
+        return call_on_all_ranks(asks_to_stop, world, simulation._film.diagnostics)[1]
+
+    return [observe] if world.poll(bool(listed)) else []
+
+
+def call_measure(function: Callable[[Simulation], Any], simulation: Simulation) -> Any:
+    """Call one of the user's measures on all ranks, with the protection that observers have."""
+    film, measure = simulation._film, functools.partial(function, simulation)
+    return call_on_all_ranks(measure, film.domain.world, film.diagnostics)[0]
 
 
 def step_until(simulation: Simulation, until: float, observers: Sequence[Observer]) -> None:

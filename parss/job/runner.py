@@ -2,7 +2,7 @@
 
 import contextlib
 import logging
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +22,14 @@ from parss.settings.advice import warn_of_settings
 from parss.settings.declarations import Settings
 from parss.settings.initial import FROM_FUNCTION, InMemory
 from parss.settings.schedules import reached
-from parss.simulation import Observer, require_same_settings, simulation_of, step_until
+from parss.simulation import (
+    Observer,
+    as_one_observer,
+    require_same_settings,
+    simulation_of,
+    step_until,
+    with_initial,
+)
 from parss.storage.blocks import describe_writer
 from parss.storage.folder import RunFolder
 from parss.storage.reader import StoredRun, read_run
@@ -33,14 +40,16 @@ log = logging.getLogger(__name__)
 
 def run_job(
     given: dict[str, Any],
-    observers: Sequence[Observer],
+    displays: Sequence[Observer],
     started: float,
     world: World | None = None,
     *,
+    observers: Iterable[Observer] = (),
     chosen: Collection[str] | None = None,
 ) -> StoredRun:
-    """Run on `world`, by default all ranks, with observers that answer alike on all of them.
+    """Run on `world`, by default all ranks.
 
+    `displays` show the progress and never communicate, while `observers` are the user's.
     `started` is the wall-clock time from which `max_walltime` counts. `chosen` names the settings
     that the user asked for, if `given` also holds defaults.
     """
@@ -55,6 +64,7 @@ def run_job(
         stack.enter_context(world.logging_from_first())
         stack.enter_context(one_blas_thread())
         require_same_settings(asked, world)
+        watchers = [*as_one_observer(observers, world), *displays]
         stack.enter_context(exiting_together(world))
         path, settings, is_done, folder = _claim_folder(given, asked, world, stack)
         reporter = Reporter(path, settings, world, started)
@@ -74,7 +84,7 @@ def run_job(
             recorder = Recorder(path, film, notes)
             reporter.begin(film)
             supervisor.begin_stepping(film.settings)
-            _advance(film, recorder, reporter, observers, started)
+            _advance(film, recorder, reporter, watchers, started)
         return world.on_first(lambda: read_run(path))
 
 
@@ -88,7 +98,7 @@ def _claim_folder(
     given: dict[str, Any], asked: Settings, world: World, stack: contextlib.ExitStack
 ) -> tuple[Path, Settings, bool, Any]:
     """The run's folder and settings, whether it is done, and the first rank's `RunFolder`."""
-    folder = None
+    folder, in_memory = None, isinstance(asked.initial, InMemory)
 
     def claim() -> tuple[Path, Settings, bool]:
         nonlocal folder
@@ -97,17 +107,13 @@ def _claim_folder(
         settings = folder.settings(inherit_settings(given) if folder.is_new else given, world.size)
         if folder.is_new:
             folder.save_settings(settings)
-        return folder.path, with_initial(settings, str(settings.initial)), folder.is_done(settings)
-
-    def with_initial(settings: Settings, initial: str) -> Settings:
-        """Only the label of an array or a function is broadcast, since every rank has its own."""
-        if not isinstance(asked.initial, InMemory):
-            return settings
-        table: dict[str, Any] = vars(settings) | {"initial": initial}
-        return Settings(**table)
+        is_done = folder.is_done(settings)
+        if in_memory:  # Every rank has the array or the function, so only its label is broadcast.
+            settings = with_initial(settings, str(settings.initial))
+        return folder.path, settings, is_done
 
     path, settings, is_done = world.on_first(claim)
-    return path, with_initial(settings, asked.initial), is_done, folder
+    return path, with_initial(settings, asked.initial) if in_memory else settings, is_done, folder
 
 
 def _announce(film: Film, path: Path, chosen: Collection[str]) -> None:
@@ -133,9 +139,11 @@ def _advance(
         recorder()
         activity.phase = Phase.STEPPING
 
-    record()
     stop_check = StopCheck(film, started, recorder, reporter)
-    step_until(simulation_of(film), film.settings.t_end, [record, *observers, stop_check])
+    recorder.should_stop = stop_check.between_snapshots
+    record()
+    if not stop_check.reason:
+        step_until(simulation_of(film), film.settings.t_end, [record, *observers, stop_check])
     activity.phase = Phase.STOPPING
     if reached(film.time, film.settings.t_end):
         reporter.finish()

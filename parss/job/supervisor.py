@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import resource
 import threading
 import time
 from pathlib import Path
@@ -128,7 +129,8 @@ class Supervisor:
         with contextlib.suppress(OSError, ValueError, IndexError):
             counts = self._io_counters.read_text().split()
             return int(counts[1]) + int(counts[3])
-        return 0
+        usage = resource.getrusage(resource.RUSAGE_SELF)  # for systems without /proc
+        return 512 * (usage.ru_inblock + usage.ru_oublock)
 
     def _set_timer(self, silence: float) -> tuple[float, str]:
         """Returns the seconds that the silence may still last, and what to say after that."""

@@ -1,7 +1,9 @@
 """What the launcher says about this process, read from the environment without starting MPI."""
 
+import contextlib
 import functools
 import os
+import re
 import sys
 from pathlib import Path
 
@@ -20,14 +22,19 @@ RANK_VARIABLES = (
     "PALS_RANKID",
     "ALPS_APP_PE",
 )
-_LAUNCHERS = ("mpirun", "mpiexec", "hydra_", "orted", "prte", "palsd")
+_LAUNCHERS = ("mpirun", "mpiexec", "hydra_", "orted", "prte", "palsd", "mpispawn")
+# The variables by which MPI finds the launcher of a process. The user's own options are not here.
+_SET_BY_LAUNCHERS = re.compile(
+    r"OMPI_(COMM_WORLD_|UNIVERSE_|APP_CTX_|NUM_APP_CTX|FIRST_RANKS|FILE_LOCATION)"
+    r"|OMPI_MCA_(ess|pmix$|orte_(ess_|app_num|launch$|num_nodes|precondition|\w+_(uri|session_dir)))"
+    r"|PRTE_LAUNCHED|PMIX_(?!MCA_|INSTALL_)|PMI_(FD|PORT|ID|JOBID|RANK|SIZE)$|MPI_LOCAL"
+    r"|MV2_COMM_WORLD_|SLURM_STEP|SLURM_PTY_"
+)
 
 
 def launcher_size() -> tuple[str, int] | None:
     """The variable that gives the number of processes started, and that number."""
-    if in_interactive_step():
-        return None
-    for name in SIZE_VARIABLES:
+    for name in () if _variables_are_stale() else SIZE_VARIABLES:
         if os.environ.get(name, "").isdigit():
             return name, int(os.environ[name])
     return None
@@ -35,10 +42,8 @@ def launcher_size() -> tuple[str, int] | None:
 
 def launcher_rank() -> int:
     """This process's number among those started; 0 without a launcher."""
-    if in_interactive_step():
-        return 0
     names = RANK_VARIABLES + (("SLURM_PROCID",) if "SLURM_STEP_NUM_TASKS" in os.environ else ())
-    for name in names:
+    for name in () if _variables_are_stale() else names:
         if os.environ.get(name, "").isdigit():
             return int(os.environ[name])
     return 0
@@ -49,34 +54,56 @@ def under_launcher() -> bool:
     size = launcher_size()
     if size is not None:
         return size[1] > 1
-    return any(name in os.environ for name in RANK_VARIABLES) and not in_interactive_step()
+    return any(name in os.environ for name in RANK_VARIABLES) and not _variables_are_stale()
 
 
-def in_interactive_step() -> bool:
-    """Whether this process was started by hand at a prompt that `srun --pty` opened.
+def is_launchers_child() -> bool:
+    """Whether the launcher itself started this process, and not a script that it ran."""
+    import psutil
 
-    It has the variables of a launch, but no other task will run the same command.
+    with contextlib.suppress(psutil.Error):
+        return psutil.Process(os.getppid()).name().startswith((*_LAUNCHERS, "slurmstepd"))
+    return False
+
+
+def environment_without_launcher() -> dict[str, str]:
+    """The environment for a child, which must not take this process's launcher for its own."""
+    return {name: value for name, value in os.environ.items() if not _SET_BY_LAUNCHERS.match(name)}
+
+
+def _variables_are_stale() -> bool:
+    """Whether this process only inherited an `srun`'s variables, so that no task will join it.
+
+    That is so at the prompt of `srun --pty`, and in a batch script that was submitted from a task.
     """
-    if "SLURM_PTY_PORT" not in os.environ or "OMPI_COMM_WORLD_SIZE" in os.environ:
+    if "OMPI_COMM_WORLD_SIZE" in os.environ or "SLURM_STEP_NUM_TASKS" not in os.environ:
         return False
-    task = os.environ.get("SLURM_TASK_PID", "")
-    if task == str(os.getpid()):
-        return hasattr(sys, "ps1")
-    return _descends_from_prompt(task)
+    task, has_terminal = os.environ.get("SLURM_TASK_PID", ""), "SLURM_PTY_PORT" in os.environ
+    at_prompt = has_terminal  # if the task is not among our parents, as within tmux
+    if has_terminal and task == str(os.getpid()):
+        at_prompt = hasattr(sys, "ps1")
+    for pid, (program, *arguments) in _parents():
+        if Path(program).name.startswith(_LAUNCHERS):
+            return False
+        if re.match(r"slurmstepd: \[\S+\.batch\]", " ".join([program, *arguments])):
+            return True
+        if str(pid) == task:  # A shell with no script gives a prompt.
+            at_prompt = has_terminal and all(word.startswith("-") for word in arguments)
+    # Where root's processes are hidden, a batch script shows in having fewer tasks than the step.
+    planned = re.findall(r"(?:^|,)(\d+)", os.environ.get("SLURM_STEP_TASKS_PER_NODE", ""))
+    tasks_here = os.environ.get("SLURM_GTIDS", "")
+    return at_prompt or bool(planned and tasks_here.isdigit() and "1" not in planned)
 
 
 @functools.cache
-def _descends_from_prompt(task: str) -> bool:
-    """Whether SLURM's task is a shell with no script, and no launcher lies between it and us."""
+def _parents() -> list[tuple[int, list[str]]]:
+    """The process ids and command lines above this process, up to SLURM's daemon of its step."""
     import psutil
 
-    try:
-        for parent in psutil.Process().parents():
-            program, *arguments = parent.cmdline() or [""]
-            if Path(program).name.startswith(_LAUNCHERS):
-                return False
-            if str(parent.pid) == task:
-                return all(argument.startswith("-") for argument in arguments)
-    except psutil.Error:
-        pass
-    return True  # The prompt is not among our parents, as within tmux.
+    found = []
+    with contextlib.suppress(psutil.Error):
+        parent = psutil.Process().parent()
+        while parent:
+            found.append((parent.pid, parent.cmdline() or [""]))
+            parent = None if parent.name().startswith("slurmstepd") else parent.parent()
+    return found

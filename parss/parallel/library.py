@@ -9,10 +9,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from parss.errors import InputError
-from parss.parallel.launcher import in_interactive_step, launcher_size, under_launcher
-
-# Before this release, Open MPI's collective writes can corrupt a file at lower thread levels.
-_SAFE_OPEN_MPI = (4, 1, 7)
+from parss.parallel.launcher import environment_without_launcher, launcher_size, under_launcher
 
 _threads_may_call = True
 
@@ -30,20 +27,17 @@ def load_mpi() -> Any:
     """The module `mpi4py.MPI`, started."""
     library = sys.modules.get("mpi4py.MPI") or _import_mpi()
     if not library.Is_initialized():
-        if in_interactive_step():
-            raise InputError("MPI would wait for the other tasks of this `srun --pty` shell")
+        is_open_mpi = library.get_vendor()[0] == "Open MPI"
         # Asked before the start, because MPICH aborts at its start under Open MPI's launcher.
-        if "OMPI_COMM_WORLD_SIZE" in os.environ and library.get_vendor()[0] != "Open MPI":
+        if under_launcher() and "OMPI_COMM_WORLD_SIZE" in os.environ and not is_open_mpi:
             raise _mismatch("Open MPI's launcher started this job", library)
-        with contextlib.nullcontext() if under_launcher() else _environment_restored():
+        with contextlib.nullcontext() if under_launcher() else _as_lone_process(is_open_mpi):
             library.Init_thread(thread_level(library))
     return library
 
 
 def launched_communicator() -> Any:
     """The communicator of all the processes that were launched, or None if this is the only one."""
-    if in_interactive_step():
-        return None
     library = load_mpi()
     variable, launched = launcher_size() or ("", 1)
     if launched > 1 and library.COMM_WORLD.size == 1:
@@ -57,9 +51,24 @@ def thread_level(library: Any) -> int:
     chosen = os.environ.get("MPI4PY_RC_THREAD_LEVEL", "").upper()
     if hasattr(library, f"THREAD_{chosen}"):
         return getattr(library, f"THREAD_{chosen}")
+    needs_all = _threads_may_call or _corrupts_at_lower_levels(library)
+    return library.THREAD_MULTIPLE if needs_all else library.THREAD_FUNNELED
+
+
+def collective_writes_are_safe() -> bool:
+    """False where MPI can corrupt a file, at the thread level that it was started with."""
+    library = load_mpi()
     vendor, version = library.get_vendor()
-    corrupts = vendor == "Open MPI" and version < _SAFE_OPEN_MPI
-    return library.THREAD_MULTIPLE if _threads_may_call or corrupts else library.THREAD_FUNNELED
+    if vendor == "Open MPI" and version < (4, 0, 1):  # open-mpi/ompi#6285, at any level
+        return False
+    unlocked = library.Query_thread() != library.THREAD_MULTIPLE
+    return not (unlocked and _corrupts_at_lower_levels(library))
+
+
+def _corrupts_at_lower_levels(library: Any) -> bool:
+    """Whether it has open-mpi/ompi#12718, a fault of collective writes that a lock prevents."""
+    vendor, version = library.get_vendor()
+    return vendor == "Open MPI" and (version < (4, 1, 7) or (5, 0, 0) <= version < (5, 0, 6))
 
 
 def _import_mpi() -> Any:
@@ -85,12 +94,22 @@ def _mismatch(symptom: str, library: Any) -> InputError:
 
 
 @contextlib.contextmanager
-def _environment_restored() -> Iterator[None]:
-    """Started alone, Open MPI sets variables that make a child's `mpirun` exit without a word."""
-    before = process_environment()
+def _as_lone_process(is_open_mpi: bool) -> Iterator[None]:
+    """Hide any launcher while MPI starts, and restore the environment afterwards.
+
+    The launcher may offer no MPI, as `srun --mpi=none`, or be a parent's. And started alone,
+    Open MPI sets variables that make a child's `mpirun` exit without a message.
+    """
+    before, kept = process_environment(), environment_without_launcher()
+    hidden = {
+        name: os.environ.pop(name)
+        for name in list(os.environ)
+        if name not in kept or (is_open_mpi and name.startswith("SLURM_"))
+    }
     try:
         yield
     finally:
+        os.environ.update(hidden)
         after = process_environment()
         for name in after.keys() - before.keys():
             os.unsetenv(name)
@@ -100,6 +119,9 @@ def _environment_restored() -> Iterator[None]:
 
 def process_environment() -> dict[bytes, bytes]:
     """The variables that a child inherits. `os.environ` misses those that compiled code sets."""
-    entries = ctypes.POINTER(ctypes.c_char_p).in_dll(ctypes.CDLL(None), "environ")
+    try:
+        entries = ctypes.POINTER(ctypes.c_char_p).in_dll(ctypes.CDLL(None), "environ")
+    except ValueError:  # Not every system exports it.
+        return dict(os.environb)
     lines = itertools.takewhile(bool, (entries[index] for index in itertools.count()))
     return {name: value for name, _, value in (line.partition(b"=") for line in lines)}

@@ -64,7 +64,9 @@ def free_discarded() -> None:
 
 @functools.cache
 def _address(name: str) -> int:
-    function = getattr(ctypes.CDLL(load_mpi().__file__), name)
+    """A profiler in LD_PRELOAD is found among the global symbols, and not through mpi4py."""
+    library = ctypes.CDLL(load_mpi().__file__)
+    function = getattr(ctypes.CDLL(None), name, None) or getattr(library, name)
     return ctypes.cast(function, ctypes.c_void_p).value or 0
 
 

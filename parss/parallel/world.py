@@ -18,7 +18,8 @@ from parss.parallel.launcher import under_launcher
 from parss.parallel.library import load_mpi
 from parss.parallel.meter import Meter
 
-LONGEST_WAIT = 60.0  # seconds that a failed rank waits for the others
+# Seconds that a failed rank waits for the others: of all that were launched, and of a group.
+LONGEST_WAIT, LONGEST_WAIT_IN_GROUP = 20.0, 60.0
 
 Value = TypeVar("Value")
 
@@ -52,7 +53,7 @@ class World:
         self.polls = 0  # The supervisor takes each for progress, as it does the meter's reductions.
         self.is_group = is_group  # True on a user's communicator: a failure must not end the job.
         self.activity = Activity()
-        self._vote = np.zeros(1, np.int64)
+        self._votes = np.zeros(3, np.int64)
         self._library: Any = load_mpi() if self.mpi else None
 
     @contextlib.contextmanager
@@ -121,28 +122,37 @@ class World:
             self.share_failure(error)
         self.poll()
 
-    def share_failure(self, error: Exception) -> None:
+    def share_failure(self, error: BaseException) -> None:
         """Raise the error on all ranks at their next poll, or end the job if they reach none."""
-        seconds = LONGEST_WAIT + reporting_delay(self.rank)
+        if self.size == 1:
+            raise error
+        seconds = LONGEST_WAIT_IN_GROUP if self.is_group else LONGEST_WAIT
+        seconds += reporting_delay(self.rank)
         with abort_after(seconds, f"parss: error: {self._for_others(error)}"):
             self.poll(failure=error)
 
     def poll(self, flag: bool = False, failure: BaseException | None = None) -> bool:
         """True on all ranks if `flag` is true on any. If any rank has a failure, all raise."""
+        return self.vote(flag, False, failure)[0]
+
+    def vote(
+        self, flag: bool, other: bool, failure: BaseException | None = None
+    ) -> tuple[bool, bool]:
+        """`poll` for two flags."""
         first = self.size
         self.polls += 1
         if self._library:
-            self._vote[0] = self.rank if failure else self.size + (not flag)
-            self.mpi.Allreduce(self._library.IN_PLACE, self._vote, self._library.MIN)
-            first = int(self._vote[0])
-            flag = first == self.size
+            self._votes[:] = self.rank if failure else self.size, not flag, not other
+            self.mpi.Allreduce(self._library.IN_PLACE, self._votes, self._library.MIN)
+            first, no_flag, no_other = self._votes.tolist()
+            flag, other = not no_flag, not no_other
         if first < self.size:
             told = self.mpi.bcast(failure and self._for_others(failure), root=first)
             if first != self.rank and (failure is None or isinstance(failure, ParssError)):
                 failure = told
         if failure:
             raise failure
-        return flag
+        return flag, other
 
     def _for_others(self, failure: BaseException) -> ParssError:
         """The failure as one of parss's own errors, since no other is sure to pickle."""

@@ -1,9 +1,12 @@
 """A script for several ranks, which checks itself: `mpirun -n 3 python groups.py`."""
 
+import copy
 import errno
 import gc
 import itertools
 import logging
+import pickle
+import signal
 import sys
 from pathlib import Path
 from unittest import mock
@@ -96,6 +99,36 @@ def failures_in_a_group():
     assert parss.run(output="talkative", resume=True, comm=WORLD).finished
 
 
+def users_code_on_one_rank(comm):
+    """Whatever one rank's observer does, all ranks leave `advance` at the same step."""
+
+    def on_second_rank(action):
+        film = parss.Simulation(parss.Settings(**FILM | {"t_end": 0.1}), comm=comm)
+        return film, [lambda _: film.steps == 5 and action(film)] * (WORLD.rank == 1)
+
+    film, observers = on_second_rank(lambda film: film.diagnostics().roughness > 0)
+    film.advance(observers=observers)
+    assert film.steps == 5
+
+    twin = copy.deepcopy(film)
+    for each in (film, twin):
+        each.advance(0.008)
+    np.testing.assert_array_equal(twin.field(), film.field())
+    with pytest.raises(TypeError, match="several ranks cannot be pickled"):
+        pickle.dumps(film)
+
+    film, observers = on_second_rank(lambda _: 1 / 0)
+    with pytest.raises(ZeroDivisionError if WORLD.rank == 1 else parss.RunError, match="by zero"):
+        film.advance(observers=observers)
+    assert film.steps == film.diagnostics().step == 5
+
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    film, observers = on_second_rank(lambda _: signal.raise_signal(signal.SIGINT))
+    with pytest.raises(KeyboardInterrupt):
+        film.advance(observers=observers)
+    assert set(WORLD.allgather(film.steps)) == {film.diagnostics().step} < set(range(5, 100))
+
+
 def a_write_fails_on_one_rank():
     """In the first of a checkpoint's arrays, so that further collective calls were to come."""
 
@@ -119,9 +152,9 @@ def communicators_come_back():
         gc.collect()
         free_discarded()  # A halo's requests hold its communicator.
         copies = [WORLD.Dup() for _ in range(20)]
-        numbers = [copy.py2f() for copy in copies]
-        for copy in copies:
-            copy.Free()
+        numbers = [each.py2f() for each in copies]
+        for each in copies:
+            each.Free()
         return numbers
 
     before, settings = free_numbers(), FILM | {"preconditioner": "fft", "ranks": (1, 3)}
@@ -160,9 +193,11 @@ if __name__ == "__main__":
     hook, level = sys.excepthook, logging.getLogger("parss").level
     two_groups()
     failures_in_a_group()
+    users_code_on_one_rank(WORLD)
     a_write_fails_on_one_rank()
     communicators_come_back()
     tiny_grids()
     assert sys.excepthook is hook  # Only a run on all launched ranks guards them.
     differing_settings()
+    users_code_on_one_rank(None)
     assert logging.getLogger("parss").level == level

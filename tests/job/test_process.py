@@ -6,7 +6,6 @@ import signal
 import subprocess
 import sys
 import threading
-import types
 
 import psutil
 import pytest
@@ -16,7 +15,6 @@ from small_runs import FILM, Crash, checkpoints, crash_at, run
 import parss
 from parss.job import signals
 from parss.job.status import read_status
-from parss.parallel import library
 
 LEFT_AS_FOUND = """
 import os, subprocess, sys, threadpoolctl
@@ -126,25 +124,6 @@ def test_a_run_works_in_a_thread(tmp_path):
     thread.join()
     assert parss.open_run(tmp_path).finished
     assert parss.open_run(tmp_path).settings.n == parss.Settings(**FILM).n
-
-
-@pytest.mark.parametrize(
-    ("vendor", "own_process", "chosen", "level"),
-    [
-        (("Open MPI", (4, 1, 6)), True, "", "multiple"),
-        (("Open MPI", (4, 1, 7)), True, "", "funneled"),
-        (("MPICH", (4, 0, 2)), True, "", "funneled"),
-        (("MPICH", (4, 0, 2)), False, "", "multiple"),
-        (("Open MPI", (4, 1, 6)), True, "funneled", "funneled"),
-    ],
-)
-def test_the_thread_level_is_lowered_only_where_that_is_safe(
-    monkeypatch, vendor, own_process, chosen, level
-):
-    monkeypatch.setattr(library, "_threads_may_call", not own_process)
-    monkeypatch.setenv("MPI4PY_RC_THREAD_LEVEL", chosen)
-    levels = {"THREAD_MULTIPLE": "multiple", "THREAD_FUNNELED": "funneled"}
-    assert library.thread_level(types.SimpleNamespace(get_vendor=lambda: vendor, **levels)) == level
 
 
 @pytest.mark.slow
