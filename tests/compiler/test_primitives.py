@@ -180,3 +180,19 @@ def test_derivatives_match_those_of_a_polynomial():
     for beta in np.linspace(-1, 1, 5):
         series = [polynomial.polyval(beta, part) for part in np.split(out[8:], [3, 7])]
         np.testing.assert_allclose(series, powers_of_alpha(beta), atol=1e-10)
+
+
+@Kernel
+def curvatures(energy: SlopeFormula, x: Doubles, out: Doubles) -> None:
+    p, q = row(x, 0)[0], row(x, 1)[0]
+    results = flux(energy, p, q, 0.0) + hessian(energy, p, q, 0.0)
+    for k in range(5):
+        row(out, k)[0] = results[k]
+
+
+def test_derivatives_that_read_zero_over_zero_take_their_limit_on_a_flat_film():
+    x, out = np.zeros((2, LANES)), np.zeros((5, LANES))
+    x[0, 0] = 0.5
+    curvatures(SlopeFormula("cos(sqrt(p^2 + q^2))", {}), x, out)
+    np.testing.assert_allclose(out[:, 1], [0, 0, -1, 0, -1], atol=1e-8)
+    np.testing.assert_allclose(out[:3, 0], [-np.sin(0.5), 0, -np.cos(0.5)], atol=1e-15)

@@ -6,27 +6,38 @@ Each has a function of its name here, which takes F and symbols in place of the 
 import functools
 import inspect
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import sympy
 
 from parss.formulas.parsing import parse_formula
 
 
+class Expressions(NamedTuple):
+    symbols: list[Any]  # of the coefficients, and then of the arguments
+    shared: list[Any]  # pairs of a symbol and its value, which later expressions use
+    results: list[Any]
+    fail_when_flat: bool  # as the derivatives of cos|∇φ| do, which read 0/0 there
+
+
 @functools.cache
-def expressions(name: str, text: str, coefficients: tuple[str, ...]) -> tuple[Any, Any, Any]:
-    """The symbols of coefficients and arguments, the parts that results share, and the results."""
+def expressions(name: str, text: str, coefficients: tuple[str, ...]) -> Expressions:
     derive = globals()[name]
     arguments = sympy.symbols(list(inspect.signature(derive).parameters)[1:], real=True)
     # SymPy orders factors by name, so a coefficient's own name would decide the rounding.
     renamed = sympy.symbols(f"b:{len(coefficients)}", real=True) if coefficients else ()
     renaming = dict(zip(sympy.symbols(coefficients, real=True), renamed, strict=True))
     formula = parse_formula(text, ("p", "q", *coefficients)).symbolic().xreplace(renaming)
+    results = derive(formula, *arguments)
+    flat = dict.fromkeys(sympy.symbols("p q spread_p spread_q", real=True), sympy.S.Zero)
+    undefined = sympy.nan, sympy.zoo, sympy.oo, -sympy.oo, sympy.AccumBounds
+    is_derivative = derive not in (density, cell_mean)
+    fail_when_flat = is_derivative and any(one.xreplace(flat).has(*undefined) for one in results)
     shared, results = sympy.cse(
-        [sympy.factor_terms(result, clear=False) for result in derive(formula, *arguments)],
+        [sympy.factor_terms(result, clear=False) for result in results],
         sympy.numbered_symbols("shared", real=True),
     )
-    return [*renamed, *arguments], shared, results
+    return Expressions([*renamed, *arguments], shared, results, fail_when_flat)
 
 
 def density(f: Any, p: Any, q: Any) -> list[Any]:

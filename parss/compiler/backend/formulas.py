@@ -19,6 +19,7 @@ from parss.compiler.target import LANES
 from parss.errors import InputError
 
 _FUSABLE = ["contract"]
+_LEAST_SLOPE = 1e-9  # far below any tolerance, and its fourth power still suits float32
 _LN_2 = 726817 / 2**20, 4.7493250390316726e-07  # its sum; the first times any k is exact
 _IN_LIBM = {
     *("exp", "log", "sin", "cos", "tan", "asin", "acos", "atan", "atan2"),
@@ -78,6 +79,14 @@ class _Writer:
         if kind in _IN_LIBM:
             return self._lane_by_lane(kind, *operands)
         raise InputError(f"the derivatives of a formula hold {kind}: write it another way")
+
+    def tilt_where_flat(self) -> None:
+        """Raise slopes below `_LEAST_SLOPE` to it, and leave all others as they are."""
+        do, p, q = self._builder, self.values["p"], self.values["q"]
+        square = do.fadd(do.fmul(p, p), do.fmul(q, q))
+        is_flat = do.fcmp_ordered("<", square, self._constant(_LEAST_SLOPE**2))
+        for name in "pq":
+            self.values[name] = do.select(is_flat, self._constant(_LEAST_SLOPE), self.values[name])
 
     def _constant(self, number: float) -> Any:
         return self._vector([self._vector.element(number)] * LANES)
@@ -163,7 +172,7 @@ def _evaluator(name: str, *, own_exp: bool = False) -> Any:
     def evaluate(_: Any, formula: Any, *kinds: Any) -> Any:
         from parss.compiler.backend.derivatives import expressions  # SymPy is slow to import.
 
-        symbols, shared, results = expressions(name, formula.text, formula.coefficients)
+        derived = expressions(name, formula.text, formula.coefficients)
         dtype = kinds[0].dtype
 
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -171,17 +180,19 @@ def _evaluator(name: str, *, own_exp: bool = False) -> Any:
             given = [(builder.bitcast(word, ir.DoubleType()), types.float64) for word in words]
             values, scalars = {}, set()
             given += zip(operands, kinds, strict=True)
-            for symbol, (value, kind) in zip(symbols, given, strict=True):
+            for symbol, (value, kind) in zip(derived.symbols, given, strict=True):
                 values[symbol.name] = as_vector(context, builder, value, kind, dtype)
                 if not isinstance(kind, VectorType):
                     scalars.add(symbol)
             writer = _Writer(builder, values, scalars, own_exp)
-            for symbol, part in shared:
+            if derived.fail_when_flat:
+                writer.tilt_where_flat()
+            for symbol, part in derived.shared:
                 values[symbol.name] = writer.value(part)
-            vectors = [writer.value(result) for result in results]
+            vectors = [writer.value(result) for result in derived.results]
             return context.make_tuple(builder, signature.return_type, vectors)
 
-        returned = types.UniTuple(VectorType(dtype), len(results))
+        returned = types.UniTuple(VectorType(dtype), len(derived.results))
         return returned(formula, types.StarArgTuple.from_types(kinds)), generate
 
     return evaluate
