@@ -9,21 +9,22 @@ import numpy as np
 
 from parss.equation.step_limits import StepLimits, default_step
 from parss.errors import RunError
-from parss.grid import Grid
+from parss.grid import Grid, Layout
+from parss.kernels.padding import row_pitch
 from parss.kernels.residual import GHOSTS
 from parss.parallel.field import Domain, Field
 from parss.settings.declarations import Settings, equation_of
 from parss.stepping.exponential_series import MOST_SUBSTEPS, StepSeries, step_series
 from parss.stepping.exponential_step import ExponentialStep, is_corrected
 from parss.stepping.forcing import ForcingField
-from parss.stepping.integrator import StepCounts
+from parss.stepping.scheme import Scheme, StepCounts
 
 log = logging.getLogger(__name__)
 
 CHECK_EVERY = 64  # steps: the ranks then agree on whether the film has blown up
 
 
-class ExponentialScheme:
+class ExponentialScheme(Scheme):
     """A steep start is unstable at a `dt` that suits the film later, so its steps are split.
 
     After each such step the steepest slope is measured. A maximum is the same on any process grid.
@@ -35,7 +36,7 @@ class ExponentialScheme:
         self.progress, self._limits = StepCounts(), StepLimits(equation, domain.grid)
         self._series = self._usual_series = series_of(settings)
         self._step = ExponentialStep(domain, equation, settings.seed, self._series)
-        self._spare = Field(domain, GHOSTS)
+        self._heights, self._spare = self._step.as_block(self._step.phi), Field(domain, GHOSTS)
         # A line is held in a layout of its own, so it comes and goes through the spare field.
         self.initial = self._spare if self._step.is_line else self._step.phi
         self._forcing = ForcingField(equation.forcings, domain) if equation.forcings else None
@@ -46,15 +47,35 @@ class ExponentialScheme:
     def __str__(self) -> str:
         return describe(self._usual_series)
 
+    @classmethod
+    def check(cls, settings: Settings) -> None:
+        equation, grid = equation_of(settings), Grid(settings.n, settings.length)
+        step = settings.dt / series_of(settings).substeps
+        if step > (longest := 6 * StepLimits(equation, grid).accurate_step):
+            log.warning(
+                f"dt {settings.dt:g} is too long for the explicit terms of scheme exponential: "
+                f"past about {longest:.2g} the film is wrong or blows up. Without dt, the step is "
+                f"{default_step(equation, grid):g}"
+            )
+
+    @classmethod
+    def bytes_per_cell(cls, settings: Settings, layout: Layout) -> int:
+        increments = 1 + is_corrected(equation_of(settings))
+        # The spare field of a single column is mostly padding.
+        spare = 8 * row_pitch(1, GHOSTS) if layout.shape[1] == 1 else 8
+        return 8 + spare + increments * series_of(settings).dtype.itemsize
+
+    @property
+    def last_step(self) -> float:
+        return self._dt if self.progress.step else 0.0
+
     def start(self, time: float) -> None:
-        """Make ready to step, once `initial` has been filled."""
         self.progress.time = self.progress.start_time = time
         if self._forcing:
             self._forcing.check(time)
         self.fill_ghosts()
 
     def advance(self) -> None:
-        """Take one step of `dt`."""
         progress = self.progress
         if self._is_starting:
             self._choose_substeps()
@@ -70,21 +91,18 @@ class ExponentialScheme:
         if progress.step % CHECK_EVERY == 0:
             self._check_slopes()
 
-    def heights(self) -> np.ndarray:
-        """This rank's block, not to be changed."""
-        return self._step.as_block(self._step.phi)
+    def heights(self, time: float) -> np.ndarray:
+        return self._heights
 
-    def surface(self) -> tuple[Field, float]:
-        """The heights less their mean, with ghost cells, and that mean."""
+    def surface(self, time: float) -> tuple[Field, float]:
         self._check_slopes()
-        heights = self.heights()
+        heights = self._heights
         mean = self._domain.world.sum(np.array([heights.sum()]))[0] / self._domain.grid.cells
         np.subtract(heights, mean, out=self._spare.cells)
         self._spare.exchange(GHOSTS)
         return self._spare, mean
 
     def state(self) -> dict[str, Any]:
-        """All but the heights, for a checkpoint. The noise has no state."""
         self._check_slopes()
         return {
             "progress": dataclasses.asdict(self.progress),
@@ -93,20 +111,17 @@ class ExponentialScheme:
         }
 
     def restore(self, state: dict[str, Any]) -> None:
-        """Take a checkpoint's `state`. Its heights then go into `fields()`."""
         self.progress, self._is_starting = StepCounts(**state["progress"]), state["is_starting"]
         self._series = self._series_in(state["substeps"])
 
     def fields(self) -> dict[str, Field]:
-        """The arrays that a checkpoint must hold, by their stored names."""
         if self._step.is_line:
-            self.initial.cells[...] = self.heights()
+            self.initial.cells[...] = self._heights
         return {"level_0": self.initial}
 
     def fill_ghosts(self) -> None:
-        """Make ready to step, once the cells of `fields` have been filled."""
         if self._step.is_line:
-            self.heights()[...] = self.initial.cells
+            self._heights[...] = self.initial.cells
         self._step.phi.exchange(GHOSTS)
         self._use(self._series)
 
@@ -141,7 +156,7 @@ class ExponentialScheme:
     def _evaluate_forcing(self, forcing: ForcingField, start: float) -> None:
         """At the middle of the step, but not past `t_end`, where it need not be defined."""
         middle = start + self._dt / self._series.substeps / 2
-        forcing.evaluate(min(middle, self._t_end) if start < self._t_end else middle)
+        forcing.evaluate(min(middle, self._t_end) if self.horizon <= self._t_end else middle)
         if self._step.is_line:
             self._step.as_block(self._step.source)[...] = forcing.field.cells
         self._forcing_is_current = all(term.is_steady for term in self._equation.forcings)
@@ -176,20 +191,3 @@ def series_of_a_step(settings: Settings) -> list[int]:
     """
     series = series_of(settings)
     return series.degrees + series.degrees[:1] * is_corrected(equation_of(settings))
-
-
-def bytes_per_cell(settings: Settings) -> int:
-    """The memory of the scheme's fields, without the equation's `extra_bytes`."""
-    return 16 + series_of(settings).dtype.itemsize * (1 + is_corrected(equation_of(settings)))
-
-
-def check_step(settings: Settings) -> None:
-    """Warn of a `dt` at which the explicit terms are unstable or inaccurate."""
-    equation, grid = equation_of(settings), Grid(settings.n, settings.length)
-    step = settings.dt / series_of(settings).substeps
-    if step > (longest := 6 * StepLimits(equation, grid).accurate_step):
-        log.warning(
-            f"dt {settings.dt:g} is too long for the explicit terms of scheme exponential: past "
-            f"about {longest:.2g} the film is wrong or blows up. Without dt, the step is "
-            f"{default_step(equation, grid):g}"
-        )

@@ -76,3 +76,8 @@ def step(phi, s, damping, explicit, source=0.0, noise=0.0):
     a = phi + s * filtered(factor, explicit(phi) - filtered(damping, phi) + source)
     a += filtered(phi_1(2 * s * damping) ** 0.5, noise + 0 * phi)
     return a + s / 2 * filtered(factor, explicit(a) - explicit(phi))
+
+
+def slope_flux(p, q):
+    """F′ of slope selection."""
+    return (p * p + q * q - 1) * p, (p * p + q * q - 1) * q
