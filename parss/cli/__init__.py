@@ -1,18 +1,21 @@
 """The command line. Each command is a module with `add_arguments(parser)` and `main(arguments)`."""
 
 import argparse
+import difflib
 import gc
 import importlib
 import logging
 import os
+import re
 import signal
 import sys
 from collections.abc import Sequence
-from typing import NoReturn
+from typing import Any, NoReturn
 
-from parss.errors import InputError, ParssError
+from parss.cli.streams import replace_streams, restart_in_utf8
+from parss.errors import BAD_INPUT, FAILED, FINISHED, RESUMABLE, InputError, ParssError
 from parss.job import signals
-from parss.parallel.launcher import launcher_rank, under_launcher
+from parss.parallel.launcher import is_launchers_child, launcher_rank, under_launcher
 from parss.parallel.library import use_main_thread_only
 from parss.text import nearest
 from parss.version import __version__
@@ -30,6 +33,7 @@ COMMANDS = {
     "slurm": "write a SLURM job script",
     "doctor": "check MPI, HDF5 and the FFT, and say how to repair them",
 }
+ON_ONE_PROCESS = ("status", "analyze", "plot", "export", "slurm")  # even under a launcher
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 INTERRUPTED, PIPE_CLOSED = 130, 141  # as a shell reports those signals
 LONGEST_EXIT = 120  # seconds: MPI_Finalize never returns if the network has failed
@@ -43,43 +47,66 @@ class Parser(argparse.ArgumentParser):
         raise InputError(f"{message} (see `{self.prog} --help`)")
 
 
-def main(argv: Sequence[str] | None = None) -> int:
-    """Run one command and return its exit status."""
+def main(argv: Sequence[str] | None = None, **run_options: Any) -> int:
+    """Run one command and return its exit status.
+
+    `run_options` are a script's own `observers` and `own_measures`, for `run` and `sweep`.
+    """
     if "numpy" not in sys.modules:  # BLAS reads these as it loads. Later, each run limits it.
         for variable in THREAD_VARIABLES:
             os.environ.setdefault(variable, "1")
-    _start_logging()
     if argv is not None:
-        return _reporting_errors(list(argv))
+        return _reporting_errors(list(argv), run_options)
     # Without `argv`, parss is the main program, and may change the whole process.
+    argv = sys.argv[1:]
+    command = argv[0] if argv else ""
+    if command in ON_ONE_PROCESS and launcher_rank() > 0 and is_launchers_child():
+        return FINISHED
+    restart_in_utf8()
+    output = replace_streams()
     use_main_thread_only()
     gc.set_threshold(GARBAGE_THRESHOLD)
-    status = _reporting_errors(sys.argv[1:])
+    try:
+        status = _reporting_errors(argv, run_options)
+    except SystemExit as request:
+        if request.code:
+            raise
+        status = FINISHED  # after --help or --version
     if under_launcher():
         signals.ignore_until_exit()
-        if sys.argv[1:2] == ["run"]:
+        if command == "run":
             signal.alarm(LONGEST_EXIT)
+    output.flush()
+    if output.failure is None or status not in (FINISHED, RESUMABLE):
+        return status
+    only_a_log = command in ("run", "sweep") and not {"--dry-run", "--help", "-h"} & set(argv)
+    if isinstance(output.failure, BrokenPipeError):  # as in `parss analyze RUN | head`
+        return status if only_a_log else PIPE_CLOSED
+    problem = f"cannot write to standard output: {output.failure.strerror}"
+    print(f"parss: {'warning' if only_a_log else 'error'}: {problem}", file=sys.stderr)
+    return status if only_a_log else FAILED
+
+
+def _reporting_errors(argv: list[str], run_options: dict[str, Any]) -> int:
+    _start_logging()
+    try:
+        return _dispatch(argv, run_options)
+    except ParssError as error:
+        message, status = f"parss: error: {error}", error.status
+    except UnicodeEncodeError as error:
+        message, status = f"parss: error: this locale cannot spell {error.object!a}", BAD_INPUT
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    if argv[:1] and argv[0] in ON_ONE_PROCESS:
+        print(message, file=sys.stderr)
+    else:
+        from parss.parallel.failure import report_once
+
+        report_once(message, status)
     return status
 
 
-def _reporting_errors(argv: list[str]) -> int:
-    try:
-        return _dispatch(argv)
-    except ParssError as error:
-        from parss.parallel.failure import report_once
-
-        report_once(f"parss: error: {error}", error.status)
-        return error.status
-    except KeyboardInterrupt:
-        return INTERRUPTED
-    except BrokenPipeError:  # as in `parss analyze RUN | head`
-        if under_launcher():
-            raise
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return PIPE_CLOSED
-
-
-def _dispatch(argv: list[str]) -> int:
+def _dispatch(argv: list[str], run_options: dict[str, Any]) -> int:
     parser = Parser(prog="parss", description="Thin-film growth with slope selection.")
     parser.add_argument("--version", action="version", version=f"parss {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND")
@@ -105,10 +132,26 @@ def _dispatch(argv: list[str]) -> int:
     module.add_arguments(parser)
     arguments, unknown = parser.parse_known_args(attach_signed_values(argv[1:]))
     if unknown:
-        flags = [word for word in parser.format_help().split() if word.startswith("--")]
         word = unknown[0].partition("=")[0]
-        parser.error(f"unknown argument {word}{nearest(word, flags)}")
+        parser.error(
+            f"unknown argument {word}{_hint(word, parser, getattr(module, 'FLAG_HINTS', {}))}"
+        )
+    arguments.run_options = run_options
     return int(module.main(arguments))
+
+
+def _hint(word: str, parser: Parser, hints: dict[str, str]) -> str:
+    """A command's own hint for this flag, a flag spelled much like it, or its hint for any flag."""
+    if word in hints:
+        return f"; {hints[word]}"
+    flags = dict.fromkeys(re.findall(r"--[\w-]+", parser.format_usage()))
+    # Without the dashes, which would make any two short flags look alike.
+    name = word.lstrip("-").lower()
+    begun = [flag for flag in flags if len(name) > 2 and flag.startswith(f"--{name}")]
+    close = difflib.get_close_matches(name, [flag[2:] for flag in flags], n=1, cutoff=0.7)
+    if begun or close:
+        return f"; did you mean {' or '.join(begun) or f'--{close[0]}'}?"
+    return f"; {hints['']}" if "" in hints and word.startswith("-") else ""
 
 
 def _start_logging() -> None:

@@ -108,6 +108,9 @@ def test_the_estimate_counts_the_snapshots_and_bounds_the_disk(tmp_path, snapsho
 def test_a_mistyped_command_or_a_misplaced_flag_gets_advice(command):
     assert "unknown command analyse; did you mean analyze?" in command("analyse", status=2)
     assert "choose from run, " in command("xxxxx", status=2)
+    assert "did you mean --t-end?" in command("run", "--t_end=4", status=2)
+    assert "did you mean --epsilon?" in command("run", "--eps=4", status=2)
+    assert "did you mean" not in command("run", "--mem=2G", status=2)
     assert "is for --dry-run" in command("run", "--rank-count=4", status=2)
 
 
