@@ -26,6 +26,7 @@ COMMANDS = {
     "status": "say how runs stand",
     "analyze": "fit exponents and measure the surfaces of runs",
     "plot": "draw figures, a movie or an HTML report of runs",
+    "export": "write one surface of a run for Gwyddion, NumPy or a spreadsheet",
     "reproduce": "repeat an experiment of the paper",
     "study": "measure the coarsening exponent with square symmetry",
     "bench": "time the solver, phase by phase",
