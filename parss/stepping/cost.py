@@ -1,0 +1,185 @@
+"""The cost model: the time of a step on any number of ranks, from the layout alone.
+
+It serves `--dry-run`, `parss scaling --model` and the advice on ranks. docs/scaling.md gives its
+formula and the origin of its constants.
+"""
+
+import contextlib
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from parss.errors import InputError
+from parss.grid import Layout, split_grid
+from parss.kernels.padding import column_padding, row_pitch
+from parss.kernels.residual import GHOSTS
+from parss.parallel.field import ghost_pieces
+from parss.settings.declarations import Settings, equation_of
+from parss.solver.choice import TRANSFER_COST, PreconditionerSpec
+from parss.stepping.bdf import fixed_step_preconditioner
+from parss.stepping.exponential import CHECK_EVERY, series_of, series_of_a_step
+from parss.stepping.extrapolation import REVIEW_EVERY
+
+# Seconds of arithmetic: a fixed part, and a part for each cell of the block.
+FIXED_STEP, ADAPTIVE_STEP, ITERATION = (20e-6, 6e-9), (100e-6, 8e-9), (2e-6, 2e-9)
+RATES, NOISE = (3e-6, 1.5e-9), (2e-6, 2e-9)  # of the exponential scheme
+SERIES_STAGE = 0.2e-9  # on one cell in float32
+TRANSFORMS = 100e-6, 0.4e-9  # both FFTs in float32; the second is multiplied by log₂ of the cells
+MARGIN = 12  # ghost cells and padding that a block also works on, along each axis
+
+LEAST_EFFICIENCY = 0.25  # ranks that reach less than this are mostly wasted
+TYPICAL_ITERATIONS = 3
+_DOUBLE = np.dtype(np.float64)
+
+
+class Network(NamedTuple):
+    latency: float = 2e-6  # seconds a message
+    bandwidth: float = 1e9  # bytes a second, for each rank
+
+
+class StepCost(NamedTuple):
+    """`messages` and `bytes` have an entry for each rank. All ranks join in each reduction."""
+
+    arithmetic: float  # seconds, on the largest block
+    messages: np.ndarray
+    bytes: np.ndarray
+    reductions: float
+
+    def waits(self, network: Network) -> np.ndarray:
+        """The seconds that each rank spends on messages and reductions."""
+        in_turn = self.messages + self.reductions * math.ceil(math.log2(self.messages.size))
+        return in_turn * network.latency + self.bytes / network.bandwidth
+
+    @property
+    def seconds(self) -> float:
+        """On the default network."""
+        return self.arithmetic + float(self.waits(Network()).max())
+
+
+def step_cost(settings: Settings, layout: Layout, iterations: float) -> StepCost:
+    """A step of length `settings.dt` that takes so many iterations. Not a run's first step."""
+    if settings.scheme == "exponential":
+        return _exponential_step(settings, layout)
+    spec = fixed_step_preconditioner(settings, layout)
+    if spec.kind == "fft":
+        seconds, traffic = _fourier(spec, layout)
+    else:
+        # The residual's array is kept from the first step, whose halo may be the deeper.
+        first = fixed_step_preconditioner(settings, layout, first=True)
+        room = first.halo_depth(0) if first.dtype == spec.dtype else 0
+        seconds, traffic = _series(spec, layout, room)
+    step = _on_block(ADAPTIVE_STEP if settings.adaptive else FIXED_STEP, layout)
+    iteration = seconds + _on_block(ITERATION, layout) * spec.dtype.itemsize / 4
+    messages, sizes = _halo(layout, GHOSTS, GHOSTS, _DOUBLE) + iterations * traffic
+    # `newton` confirms each step, and the others search along each direction.
+    reductions = 1 + iterations + (1 if settings.solver == "newton" else iterations)
+    reductions += 1 / REVIEW_EVERY + 2 * settings.adaptive  # the error's norm, and the energy
+    return StepCost(step + iterations * iteration, messages.ravel(), sizes.ravel(), reductions)
+
+
+def advice_on_ranks(settings: Settings, layout: Layout) -> str:
+    """A warning if there are far more ranks than the grid can use, or else nothing."""
+    ranks, useful = math.prod(layout.process_grid), 1
+    try:
+        if ranks < 8 or (efficiency := _efficiency(settings, layout)) >= LEAST_EFFICIENCY:
+            return ""
+    except ArithmeticError:  # The run's own checks name the setting that is out of range.
+        return ""
+    with contextlib.suppress(InputError):  # more ranks than cells
+        while _efficiency(settings, split_grid(settings.n, 2 * useful)) >= LEAST_EFFICIENCY:
+            useful *= 2
+    if ranks < 2 * useful:
+        return ""
+    return (
+        f"{ranks} ranks leave each only {max(layout.widths(0))}x{max(layout.widths(1))} cells, for "
+        f"a predicted efficiency of {efficiency:.0%}. This grid can use about "
+        f"{useful}: give the others to a larger domain, or to a sweep of seeds"
+    )
+
+
+def _efficiency(settings: Settings, layout: Layout) -> float:
+    """One rank's time for a typical step, over that of all these ranks together."""
+    alone, shared = (
+        step_cost(settings, blocks, TYPICAL_ITERATIONS).seconds
+        for blocks in (split_grid(settings.n, 1), layout)
+    )
+    return alone / (shared * math.prod(layout.process_grid))
+
+
+def _exponential_step(settings: Settings, layout: Layout) -> StepCost:
+    """One or two evaluations of the rates, each with a series, and one more for the noise."""
+    if layout.shape[1] == 1:  # A line is held along y.
+        layout = Layout(layout.edges[::-1])
+    degrees, (substeps, *_, dtype) = series_of_a_step(settings), series_of(settings)
+    has_noise = equation_of(settings).is_random
+    evaluations = len(degrees) - has_noise
+    seconds = evaluations * _on_block(RATES, layout) + has_noise * _on_block(NOISE, layout)
+    traffic = evaluations * _halo(layout, GHOSTS, GHOSTS, _DOUBLE)
+    for degree in degrees:
+        seconds += SERIES_STAGE * degree * _cells(layout, degree) * dtype.itemsize / 4
+        traffic += _halo(layout, degree, column_padding(max(degrees)), dtype)
+    messages, sizes = substeps * traffic
+    return StepCost(substeps * seconds, messages.ravel(), sizes.ravel(), 1 / CHECK_EVERY)
+
+
+def _series(spec: PreconditionerSpec, layout: Layout, room: int) -> tuple[float, np.ndarray]:
+    """The seconds and the traffic of the polynomial or the multigrid preconditioner."""
+    stages, traffic = 0.0, np.zeros((2, *layout.process_grid))
+    for level, (grid, degree) in enumerate(zip(spec.grids, spec.degrees, strict=True)):
+        blocks, depth = layout.coarsened(grid.shape), spec.halo_depth(level)
+        stages += (degree + TRANSFER_COST * (grid != spec.grids[-1])) * _cells(blocks, depth)
+        traffic += _halo(blocks, depth, column_padding(max(depth, room * (level == 0))), spec.dtype)
+    return SERIES_STAGE * stages * spec.dtype.itemsize / 4, traffic
+
+
+def _fourier(spec: PreconditionerSpec, layout: Layout) -> tuple[float, np.ndarray]:
+    """The seconds and the traffic of the FFT preconditioner."""
+    per_cell = TRANSFORMS[1] * math.log2(2 * math.prod(layout.shape)) * spec.dtype.itemsize / 4
+    traffic = _transposes(layout, spec.dtype) + _halo(layout, GHOSTS, GHOSTS, spec.dtype)
+    return _on_block((TRANSFORMS[0], per_cell), layout), traffic
+
+
+def _on_block(seconds: tuple[float, float], layout: Layout) -> float:
+    return seconds[0] + seconds[1] * _cells(layout, MARGIN)
+
+
+def _cells(layout: Layout, margin: int) -> int:
+    """The cells of the largest block, with a margin along each axis that has more than one."""
+    x, y = (max(layout.widths(axis)) + margin * (layout.shape[axis] > 1) for axis in (0, 1))
+    return x * y
+
+
+def _halo(layout: Layout, depth: int, room: int, dtype: np.dtype) -> np.ndarray:
+    """The messages and the bytes that each rank receives: `[2, px, py]`."""
+    (x_messages, ghost_rows), (y_messages, ghost_columns) = (
+        _foreign_pieces(edges, depth) for edges in layout.edges
+    )
+    # Along x whole rows travel, padding included.
+    cells = np.outer(ghost_rows, [row_pitch(width, room) for width in layout.widths(1)])
+    cells += np.outer(layout.widths(0), ghost_columns)
+    return np.array([np.add.outer(x_messages, y_messages), cells * dtype.itemsize])
+
+
+def _foreign_pieces(edges: tuple[int, ...], depth: int) -> tuple[list[int], list[int]]:
+    """For each block along an axis: how many pieces other ranks send it, and their total width."""
+    widths = [
+        [piece.width for piece in ghost_pieces(edges, block, depth) if piece.owner != block]
+        for block in range(len(edges) - 1)
+    ]
+    return [len(pieces) for pieces in widths], [sum(pieces) for pieces in widths]
+
+
+def _transposes(layout: Layout, dtype: np.dtype) -> np.ndarray:
+    """Blocks to slabs within each row of ranks, the all-to-all of the spectrum, and both back."""
+    (rows, columns), (along_x, along_y) = layout.shape, layout.process_grid
+    size = along_x * along_y
+    spectrum = rows * _shares(columns // 2 + 1, size) * 2 * dtype.itemsize
+    slab = _shares(rows, size) * columns * dtype.itemsize
+    sizes = 2 * spectrum * (size - 1) // size + 2 * slab * (along_y - 1) // along_y
+    messages = np.full(size, 2 * (size - 1) + 2 * (along_y - 1))
+    return np.array([messages, sizes]).reshape(2, along_x, along_y)
+
+
+def _shares(count: int, parts: int) -> np.ndarray:
+    return count // parts + (np.arange(parts) < count % parts)
