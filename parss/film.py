@@ -22,6 +22,7 @@ from parss.solver.cost import advice_on_ranks
 from parss.stepping.adaptive import AdaptiveSteps
 from parss.stepping.bdf import fixed_step_preconditioner
 from parss.stepping.diagnostics import Diagnostics, EnergyMeter
+from parss.stepping.exponential import ExponentialScheme
 from parss.stepping.fixed import FixedSteps
 from parss.stepping.forcing import ForcingField
 from parss.stepping.integrator import Integrator
@@ -165,6 +166,8 @@ class Film:
 
 
 def scheme_of(settings: Settings) -> type[Scheme]:
+    if settings.scheme == "exponential":
+        return ExponentialScheme
     return AdaptiveSteps if settings.adaptive else FixedSteps
 
 
@@ -240,6 +243,8 @@ def bytes_per_cell(settings: Settings, layout: Layout) -> int:
 
 def working_bytes(settings: Settings, layout: Layout) -> int:  # FORWARD
     bytes_per_cell(settings, layout)
+    if settings.scheme == "exponential":
+        return 4
     return fixed_step_preconditioner(settings, layout, first=True).dtype.itemsize
 
 

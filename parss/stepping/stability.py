@@ -46,8 +46,13 @@ def refuse_unsuited_method(settings: Settings) -> None:
     """Refuse a solver or a scheme that does not hold for the model."""
     equation = equation_of(settings)
     energy = equation.energy
-    if settings.scheme == "exponential" or equation.is_random:
-        raise InputError("noise and scheme exponential cannot be run yet")
+    if settings.scheme == "exponential":
+        return
+    if equation.is_random:
+        raise InputError(
+            f"scheme {settings.scheme} cannot take noise, as implicit steps damp the variance of "
+            "short waves: set scheme to exponential, or to auto"
+        )
     if energy.is_linear or not equation.has_energy:
         raise InputError(f"{equation} cannot be run yet")
     if settings.solver != "newton" and not energy.quartic:
@@ -69,7 +74,8 @@ def check_stability(settings: Settings) -> None:  # FORWARD
 
 
 def warn_of_energy(settings: Settings) -> None:
-    if (energy := equation_of(settings).energy).unbounded_below:
+    equation = equation_of(settings)
+    if equation.has_energy and (energy := equation.energy).unbounded_below:
         log.warning(f"{energy.in_words} has no lower bound: it may blow up")
 
 
@@ -91,7 +97,8 @@ def check_fixed_steps(settings: Settings) -> None:
 
 def with_cause(failure: RunError, settings: Settings, time: float) -> RunError:
     """A step's failure, reworded if the energy is its cause, so that no other step would help."""
-    if not (energy := equation_of(settings).energy).unbounded_below:
+    energy = equation_of(settings).energy
+    if settings.scheme == "exponential" or not energy.unbounded_below:
         return failure
     return RunError(
         f"the film blew up after t = {time:.6g}: {energy.in_words} is "
