@@ -18,9 +18,9 @@ from parss.parallel.fourier import fft_library
 from parss.parallel.world import World
 from parss.settings.declarations import Settings, equation_of
 from parss.settings.schedules import reached
-from parss.solver.cost import advice_on_ranks
 from parss.stepping.adaptive import AdaptiveSteps
 from parss.stepping.bdf import fixed_step_preconditioner
+from parss.stepping.cost import advice_on_ranks
 from parss.stepping.diagnostics import Diagnostics, EnergyMeter
 from parss.stepping.exponential import ExponentialScheme
 from parss.stepping.fixed import FixedSteps
@@ -224,7 +224,7 @@ def plan_layout(settings: Settings, ranks: int) -> tuple[Grid, Layout]:
     if not (min(grid.spacing) > 1e-30 and max(grid.length) < 1e30):
         raise InputError(f"length {settings.length} is out of range: rescale the problem")
     layout = split_grid(grid.shape, ranks, settings.ranks, fft=fft)
-    if advice := advice_on_ranks(grid, layout):
+    if advice := advice_on_ranks(settings, layout):
         log.warning(advice)
     return grid, layout
 
