@@ -26,6 +26,8 @@ class Run(StoredRun):
         The columns of its series.csv, by name.
     snapshots : list of Snapshot
         The saved surfaces, oldest first.
+    measures : dict of str to numpy.ndarray
+        What the run measured, your own measures included, by name. The first axis is time.
     """
 
     def to_xarray(self) -> xarray.Dataset:

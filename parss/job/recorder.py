@@ -5,14 +5,18 @@ What is due follows from what the folder holds, so a resumed run repeats and mis
 
 import dataclasses
 import itertools
+import math
 import os
+from collections.abc import Callable
 from pathlib import Path
 from time import perf_counter
 
 from parss.film import Film
+from parss.job.measuring import MeasureWriter, OwnMeasures
 from parss.job.rows import RowWriter
 from parss.settings.initial import InMemory
-from parss.settings.schedules import parse_schedule, reached
+from parss.settings.schedules import ROUND_OFF, parse_schedule, reached
+from parss.storage.ancestors import record_ancestors
 from parss.storage.atomic import PARTIAL, writing
 from parss.storage.checkpoints import Checkpoint, write_checkpoint
 from parss.storage.lock import confirm_held
@@ -21,8 +25,10 @@ from parss.storage.snapshot import Snapshot, write_snapshot
 from parss.storage.xdmf import write_index
 
 CHECKPOINT_OVER_SNAPSHOT = 10  # the ratio of their times: six times the bytes, and read back
-FEW_SNAPSHOTS = 100  # up to this many, snapshots.xdmf is written after each
-INDEX_SHARE = 0.02  # of the wall time, which writing it may take beyond that
+# snapshots.xdmf and measures.h5 are written whole. After the first few times, they wait until
+# that takes only a small share of the wall time.
+FEW_TIMES = 100
+REWRITING_SHARE = 0.02
 
 
 @dataclasses.dataclass(frozen=True)
@@ -35,27 +41,51 @@ class Notes:
 
 
 class Recorder:
-    """Writes the rows, snapshots and checkpoints. All ranks make the same calls."""
+    """Writes the rows, snapshots, measures and checkpoints. All ranks make the same calls.
 
-    def __init__(self, folder: Path, film: Film, notes: Notes) -> None:
+    One long step may have many snapshots and measures. Between them, the recorder returns if
+    `should_stop()` is true, which must answer alike on all ranks. The film then shows the last time
+    that was written, so that a run resumed from a checkpoint of it writes the rest.
+    """
+
+    def __init__(
+        self,
+        folder: Path,
+        film: Film,
+        notes: Notes,
+        own_measures: OwnMeasures | None = None,
+        should_stop: Callable[[], bool] = lambda: False,
+    ) -> None:
         settings = self._settings = film.settings
         self._folder, self._film, self._world = folder, film, film.domain.world
-        self.last_checkpoint = notes.checkpoint
+        self.should_stop, self.last_checkpoint = should_stop, notes.checkpoint
         self.checkpoint_seconds = notes.checkpoint_seconds  # what the next one may take
-        self._longest_checkpoint = self._index_due = 0.0
+        self._longest_checkpoint = self._rewriting_due = 0.0
+        self._rewritings, self._index_is_stale = 0, True
 
-        self._rows = RowWriter(folder, film, notes.series_size)
         self._snapshots, next_number = self._world.on_first(self._open)
         self._numbers = itertools.count(next_number)
+        self._rows = RowWriter(folder, film, notes.series_size)
+        self._measures = MeasureWriter(folder, film, own_measures or {})
+        self._takes_measures = settings.measures != "none" or bool(own_measures)
         self._snapshot_times = parse_schedule(settings.snapshots, settings.dt)
-        self._snapshot_due = film.time
-        if self._snapshots or film.steps:
-            # The schedule may be new, and its times before the current step cannot be written.
-            past = max(self._last_snapshot_time(), film.step_start())
-            self._snapshot_due = self._snapshot_times(past)
+        self._measure_times = parse_schedule(settings.measures or settings.snapshots, settings.dt)
+        self._snapshot_due = self._first_due(self._snapshot_after, self._last_snapshot_time())
+        self._measure_due = self._first_due(self._measure_times, self._measures.last_time)
+        if not self._takes_measures:
+            self._measure_due = math.inf
         # An array, a function or another run's snapshot may not be there for the next job.
         if not notes.checkpoint and (isinstance(settings.initial, InMemory) or settings.start_from):
             self.checkpoint()
+
+    def _first_due(self, after: Callable[[float], float], last_written: float) -> float:
+        if last_written < 0 and not self._film.steps:
+            return self._film.time
+        # The schedule may be new, and its times before the current step cannot be written.
+        return after(max(last_written, self._film.step_start()))
+
+    def _snapshot_after(self, time: float) -> float:
+        return self._snapshot_times(max(time, self._settings.snapshots_from * (1 - 4 * ROUND_OFF)))
 
     def _open(self) -> tuple[list[Snapshot], int]:
         for name, prefix in (("snapshots", "phi"), ("checkpoints", "step")):
@@ -63,6 +93,7 @@ class Recorder:
                 (self._folder / name).mkdir(exist_ok=True)
                 for leftover in (self._folder / name).glob(f".{prefix}_*.h5{PARTIAL}"):
                     leftover.unlink()
+        record_ancestors(self._folder, self._settings)
         snapshots = list_snapshots(self._folder, self._settings)
         names = (SNAPSHOT_NAME.fullmatch(path.name) for path in self._folder.glob("snapshots/*"))
         return snapshots, max([len(snapshots), *(int(name[1]) + 1 for name in names if name)])
@@ -71,21 +102,43 @@ class Recorder:
         settings, now = self._settings, self._film.time
         final = reached(now, settings.t_end)
         self._rows.write_if_due(final=final)
-        while reached(now, self._snapshot_due):
-            time = min(self._snapshot_due, now) if settings.adaptive else now
+        if not self._write_scheduled(now) or not final:
+            return
+        self._measures.end_at(now)
+        if self._takes_measures and self._measures.last_time < now:
+            self._measures.measure()
+        # The last snapshot marks the run as finished, so all else must come before it.
+        self.checkpoint()
+        if self._last_snapshot_time() < now:
+            self._write_snapshot("double")
+        self.update_index()
+
+    def _write_scheduled(self, now: float) -> bool:
+        """Write what is due up to `now`, and before the end. False if asked to stop first."""
+        film, settings, has_written = self._film, self._settings, False
+        while reached(now, due := min(self._snapshot_due, self._measure_due)):
+            time = min(due, now) if settings.adaptive else now
             if reached(time, settings.t_end):
                 break
-            self._write_snapshot(time)
-        if final:
-            # The last snapshot marks the run as finished, so all else must come before it.
-            self.checkpoint()
-            if self._last_snapshot_time() < now:
-                self._write_snapshot(now)
-            self.update_index()
+            if has_written and self.should_stop():
+                return False
+            film.time, has_written = time, True
+            if reached(time, self._snapshot_due):
+                is_first = time == film.start_time
+                self._write_snapshot("double" if is_first else settings.snapshot_precision)
+                self._snapshot_due = self._snapshot_after(time)
+            if reached(time, self._measure_due):
+                self._measures.measure()
+                self._measure_due = self._measure_times(time)
+            self.update_index(if_cheap=True)
+            self._world.meter.lap("output")
+        film.time = now
+        return True
 
     def checkpoint(self) -> None:
-        """Save all the state, after forcing the rows so far to disk."""
+        """Save all the state, after forcing the rows and measures so far to disk."""
         began, (state, fields) = perf_counter(), self._film.saved()
+        self._world.on_first(self._measures.save)
         notes = {"series_size": self._rows.sync(), "checkpoint_seconds": self.checkpoint_seconds}
         state |= {"notes": notes, "settings": self._settings.to_dict()}
         self.last_checkpoint = write_checkpoint(
@@ -95,36 +148,38 @@ class Recorder:
         self.checkpoint_seconds = self._longest_checkpoint
 
     def update_index(self, *, if_cheap: bool = False) -> None:
-        """Write snapshots.xdmf again. With `if_cheap`, only if that takes little of the time."""
+        """Bring measures.h5 and snapshots.xdmf up to date, or only if that takes little time."""
 
         def update() -> None:
             began, snapshots = perf_counter(), self._snapshots
-            if if_cheap and len(snapshots) >= FEW_SNAPSHOTS and began < self._index_due:
+            if if_cheap and self._rewritings >= FEW_TIMES and began < self._rewriting_due:
                 return
-            confirm_held(self._folder)
-            if not all(each.path.exists() for each in snapshots):  # The user moved or deleted some.
-                snapshots = list_snapshots(self._folder, self._settings)
-            write_index(self._folder, snapshots)
-            self._index_due = began + (perf_counter() - began) / INDEX_SHARE
+            self._measures.save()
+            if self._index_is_stale or not if_cheap:
+                confirm_held(self._folder)
+                if not all(each.path.exists() for each in snapshots):  # The user moved some.
+                    snapshots = list_snapshots(self._folder, self._settings)
+                write_index(self._folder, snapshots)
+            self._rewritings, self._index_is_stale = self._rewritings + 1, False
+            self._rewriting_due = began + (perf_counter() - began) / REWRITING_SHARE
 
         self._world.on_first(update)
 
     def _last_snapshot_time(self) -> float:
         return self._snapshots[-1].time if self._snapshots else -1.0
 
-    def _write_snapshot(self, time: float) -> None:
+    def _write_snapshot(self, precision: str) -> None:
         def free_path() -> Path:
             confirm_held(self._folder)
             paths = (self._folder / "snapshots" / f"phi_{n:08d}.h5" for n in self._numbers)
             return next(path for path in paths if not os.path.lexists(path))
 
         began, film, path = perf_counter(), self._film, self._world.on_first(free_path)
+        heights, dtype = film.heights(film.time), "f4" if precision == "single" else "f8"
         snapshot = write_snapshot(
-            path, film.domain, film.heights(time), self._settings, time, film.steps, replace=False
+            path, film.domain, heights, self._settings, film.time, film.steps, dtype, replace=False
         )
         self._snapshots.append(snapshot)
-        self._snapshot_due = self._snapshot_times(time)
+        self._index_is_stale = True
         if not self._longest_checkpoint:
             self.checkpoint_seconds = CHECKPOINT_OVER_SNAPSHOT * (perf_counter() - began)
-        self.update_index(if_cheap=True)
-        self._world.meter.lap("output")

@@ -26,6 +26,7 @@ from parss.storage.checkpoints import (
 from parss.storage.lock import confirm_held
 from parss.storage.reader import list_snapshots
 from parss.storage.series import read_series
+from parss.storage.sizes import require_room
 from parss.storage.snapshot import open_with_settings
 
 log = logging.getLogger(__name__)
@@ -45,6 +46,7 @@ def restart(folder: Path, settings: Settings, world: World) -> tuple[Film, Notes
         except DamagedCheckpointError as error:
             damaged[path] = str(error)
             continue
+        world.on_first(functools.partial(require_room, settings, film.time, folder))
         for damage in _damages(damaged):
             log.warning(f"{damage}: falling back to {path.name}")
         world.on_first(lambda: _set_aside(folder, damaged))
@@ -57,6 +59,7 @@ def restart(folder: Path, settings: Settings, world: World) -> tuple[Film, Notes
         )
     film = Film.start(settings, world)
     _check_same_start(folder, film)
+    world.on_first(lambda: require_room(film.settings, film.time, folder))
     return film, Notes()
 
 

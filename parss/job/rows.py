@@ -10,8 +10,6 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from parss.film import Film
 from parss.settings.declarations import equation_of
 from parss.settings.schedules import log_spaced, reached
@@ -91,10 +89,8 @@ class RowWriter:
     def _compare_with_last_row(self) -> None:
         """Warn if the steps since the checkpoint, taken again, have led to another film."""
         self._is_behind, time, kept = False, self._last["time"], self._last["roughness"]
-        heights, cells = self._film.heights(time), math.prod(self._film.domain.grid.shape)
-        heights -= self._world.sum(np.array([heights.sum()]))[0] / cells
-        squares = self._world.sum(np.array([np.einsum("ij,ij", heights, heights)]))[0]
-        roughness = math.sqrt(squares / cells)
+        now, self._film.time = self._film.time, time
+        roughness, self._film.time = self._film.diagnostics().roughness, now
         if not math.isclose(roughness, kept, rel_tol=VISIBLE_DRIFT, abs_tol=1e-12):
             log.warning(
                 f"computed again, the roughness at t = {time:.6g} is {roughness:.6g}, and it was "

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 import h5py
 import numpy as np
 
+from parss.parallel.library import collective_writes_are_safe
 from parss.storage.atomic import partial_path, publish, removed_on_failure, reserve, sync, writing
 from parss.storage.formats import MODULUS, Place, checksum
 
@@ -28,7 +29,7 @@ Annotate = Callable[[h5py.File], None]
 
 
 def writes_collectively(world: World) -> bool:
-    return world.size > 1 and bool(h5py.get_config().mpi)
+    return world.size > 1 and h5py.get_config().mpi and collective_writes_are_safe()
 
 
 def describe_writer(world: World) -> str:

@@ -8,10 +8,10 @@ from typing import Any
 
 from parss.equation.registry import TERM_SETTINGS
 from parss.errors import InputError
-from parss.settings.declarations import DECLARATIONS, Settings
+from parss.settings.declarations import DECLARATIONS, Settings, as_resolved
 from parss.settings.initial import is_file
 
-_GRID = ("n", "length")
+_FROM_THE_GRID = ("n", "length", "dt")
 _defaults = functools.cache(lambda: Settings().to_dict())
 
 
@@ -23,7 +23,8 @@ def resumed_settings(folder: Path, saved: Settings, given: dict[str, Any], size:
     if "start_from" in asked:
         asked.pop("initial", None)
     # If no job has read the initial file yet, the grid is unknown and cannot clash.
-    settled = {name: value for name, value in vars(saved).items() if value or name not in _GRID}
+    settled = {name: v for name, v in vars(saved).items() if v or name not in _FROM_THE_GRID}
+    asked = {name: as_resolved(saved, name, value) for name, value in asked.items()}
     for name in ("initial", "start_from"):
         if all(value and is_file(value) for value in (asked.get(name), settled[name])):
             place = _present_place(Path(settled[name]), Path(asked[name]).resolve())
@@ -34,7 +35,9 @@ def resumed_settings(folder: Path, saved: Settings, given: dict[str, Any], size:
             f"cannot resume {folder} with another {clash}. "
             "Leave it out, or begin a new run with --start-from"
         )
-    # These two describe a job, and not the run.
+    if saved.n and saved.length:  # The saved ones agree with these, and are complete.
+        asked = {name: v for name, v in asked.items() if name not in (*_FROM_THE_GRID, "spacing")}
+    # These describe a job, and not the run.
     fits = saved.ranks and saved.ranks[0] * saved.ranks[1] == size
     inherited: dict[str, Any] = {"ranks": saved.ranks if fits else None, "max_walltime": None}
     return saved.replace(**inherited | asked | free)
@@ -52,6 +55,11 @@ def find_clash(stored: Mapping[str, Any], settings: Mapping[str, Any]) -> str:
     Both are as `Settings.to_dict` gives them. An older file has the default of what it lacks.
     """
     return _first_difference(_identity(stored), _identity(settings))
+
+
+def fixed_settings(settings: Settings) -> dict[str, Any]:
+    """Those by which a file is known to be a run's, as files store them."""
+    return {name: value for name, value in settings.to_dict().items() if DECLARATIONS[name].fixed}
 
 
 def _identity(stored: Mapping[str, Any]) -> dict[str, Any]:

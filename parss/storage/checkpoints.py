@@ -22,11 +22,13 @@ from parss.storage.blocks import checksums, pieces, sum_over_ranks, write_file
 from parss.storage.changes import find_clash
 from parss.storage.formats import FORMAT_VERSION, Place, check_format, checksum
 from parss.storage.hdf5 import ExactFile, open_to_read, reading
+from parss.storage.paths import hdf5_files
 
 if TYPE_CHECKING:
     from parss.parallel.field import Domain, Field
 
 KEPT = 2
+_LARGEST_RECORD = 2**26  # bytes
 CHECKPOINT_NAME = re.compile(r"step_[0-9]{12}\+*\.h5")
 
 
@@ -84,6 +86,8 @@ class Checkpoint:
 def open_checkpoint(path: Path) -> Checkpoint:
     with reading(path, DamagedCheckpointError), open_to_read(path) as file:
         check_format(path, int(file.attrs["format_version"]))
+        if file["record"].nbytes > _LARGEST_RECORD:
+            raise DamagedCheckpointError("its record is larger than any that parss writes")
         text = file["record"][()].tobytes()
         if hashlib.sha256(text).hexdigest().encode() != file.attrs["checksum"]:
             raise DamagedCheckpointError("the checksum of its record is wrong")
@@ -100,7 +104,7 @@ def open_checkpoint(path: Path) -> Checkpoint:
 def list_checkpoints(folder: Path) -> tuple[list[Checkpoint], dict[Path, str]]:
     """The checkpoints in a folder, newest first, and what is wrong with those that do not open."""
     opened, damaged = [], {}
-    for path in sorted(filter(Path.is_file, folder.glob("[!.]*.h5")), reverse=True):
+    for path in reversed(hdf5_files(folder)):
         try:
             opened.append(open_checkpoint(path))
         except (DamagedCheckpointError, InputError) as error:

@@ -18,11 +18,12 @@ from parss.settings.toml_file import read_toml
 from parss.storage.atomic import PARTIAL, write_text
 from parss.storage.changes import refuse_edits, resumed_settings
 from parss.storage.lock import BEACON_NAME, LOCK_NAME, STATUS_NAME, FolderLock
+from parss.storage.measures_file import MEASURES
 from parss.storage.reader import list_snapshots
 from parss.storage.snapshot import open_with_settings
 from parss.storage.xdmf import POSITIONS, write_index
 
-_RESULTS = ("series.csv", "snapshots", "snapshots.xdmf", POSITIONS, "checkpoints")
+_RESULTS = ("series.csv", MEASURES, "snapshots", "snapshots.xdmf", POSITIONS, "checkpoints")
 _IN_EVERY_CONFIG = {"output", "resume", "max_iterations", "stabilizer", "height_scale", "ranks"}
 
 

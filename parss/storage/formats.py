@@ -6,7 +6,7 @@ import numpy as np
 
 from parss.errors import InputError
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MODULUS = 1 << 64
 
 Place = tuple[slice, slice]  # the rows and columns of a part of the grid

@@ -1,6 +1,5 @@
 """A run's snapshots as one xarray Dataset, whose heights stay on disk until they are used."""
 
-import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
@@ -22,14 +21,13 @@ def lazy_dataset(snapshots: Sequence[Snapshot], settings: Settings) -> xarray.Da
     return xarray.Dataset(
         {"phi": xarray.Variable(("time", "x", "y"), heights, {"long_name": "height"})},
         coords={"time": times, "step": ("time", steps), "x": x, "y": y},
-        attrs=as_attributes(settings),
+        attrs=as_attributes(settings.to_dict()),
     )
 
 
 class _Heights(BackendArray):
     def __init__(self, snapshots: Sequence[Snapshot]) -> None:
-        # They may be read after a change of directory, or by dask's workers.
-        self.snapshots = [dataclasses.replace(one, path=one.path.absolute()) for one in snapshots]
+        self.snapshots = list(snapshots)
         self.shape, self.dtype = (len(snapshots), *snapshots[0].shape), np.dtype(np.float64)
 
     def __getitem__(self, key: indexing.ExplicitIndexer) -> np.ndarray:

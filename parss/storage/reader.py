@@ -4,7 +4,7 @@ import functools
 import logging
 import os
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +14,12 @@ from parss import values
 from parss.errors import InputError
 from parss.settings.declarations import Settings, equation_of
 from parss.settings.schedules import reached
+from parss.storage.ancestors import Ancestor, read_ancestors
 from parss.storage.changes import find_clash
 from parss.storage.checkpoints import list_checkpoints
 from parss.storage.lock import LOCK_NAME, STATUS_NAME
+from parss.storage.measures_file import MEASURES, Record, as_columns, read_records
+from parss.storage.paths import LastingPath, hdf5_files, is_present
 from parss.storage.series import read_series
 from parss.storage.snapshot import NotASnapshotError, Snapshot, open_with_settings
 
@@ -31,10 +34,11 @@ _SIGNS_OF_A_RUN = {"series.csv", "snapshots", "checkpoints", STATUS_NAME, LOCK_N
 class StoredRun:
     """What a run's folder held when it was opened. `parss.Run` adds the public methods."""
 
-    path: Path
+    path: LastingPath = LastingPath()  # noqa: RUF009
     settings: Settings
     series: dict[str, np.ndarray]
     snapshots: list[Snapshot]
+    measure_records: list[Record] = field(default_factory=list)
 
     def __repr__(self) -> str:
         settings, times = self.settings, self.series.get("time", np.empty(0))
@@ -53,21 +57,34 @@ class StoredRun:
         """Whether the state at `t_end` has been saved."""
         return bool(self.snapshots) and reached(self.snapshots[-1].time, self.settings.t_end)
 
+    @functools.cached_property
+    def measures(self) -> dict[str, np.ndarray]:
+        """What the run measured, by name, with time as the first axis."""
+        return as_columns(self.measure_records)
+
+    @functools.cached_property
+    def ancestors(self) -> list[Ancestor]:
+        """The runs that this one continues through `start_from`, its parent first."""
+        return read_ancestors(self.path, self.settings)
+
 
 def read_run(path: str | Path) -> StoredRun:
     folder = Path(values.path(Path(path)))
-    if not (folder / "config.toml").is_file():
+    if not is_present(folder / "config.toml"):
         raise InputError(f"{folder} is not a run: it has no config.toml")
     settings = Settings.load(folder / "config.toml")
     series = read_series(folder / "series.csv")
-    return StoredRun(folder, settings, series, list_snapshots(folder, settings))
+    records, problem = read_records(folder / MEASURES, settings)
+    if problem:
+        warn_once(f"{folder / MEASURES} {problem}: what cannot be used is left out")
+    return StoredRun(folder, settings, series, list_snapshots(folder, settings), records)
 
 
 def list_snapshots(folder: Path, settings: Settings) -> list[Snapshot]:
     """A run's snapshots, oldest first, one for each time. Their names do not matter."""
     ours = settings.to_dict()
     clashes: dict[Snapshot, str] = {}
-    for path in filter(Path.is_file, sorted((folder / "snapshots").glob("[!.]*.h5"))):
+    for path in hdf5_files(folder / "snapshots"):
         try:
             snapshot, stored = open_with_settings(path)
         except InputError as error:
@@ -91,9 +108,18 @@ def list_snapshots(folder: Path, settings: Settings) -> list[Snapshot]:
 
 
 def find_runs(folder: str | Path) -> list[Path]:
-    """The folder itself if it is a run, and else the runs beneath it, in numerical order."""
-    runs, seen = [], set()
-    for parent, folders, files in os.walk(values.path(Path(folder)), followlinks=True):
+    """The folder itself if it is a run, and else the runs beneath it, in numerical order.
+
+    A folder that cannot be listed may be a run, so it is among them, for `read_run` to refuse.
+    """
+    runs, seen = list[Path](), set()
+
+    def note_unreadable(error: OSError) -> None:
+        if not isinstance(error, FileNotFoundError | NotADirectoryError):
+            runs.append(Path(error.filename))
+
+    top = values.path(Path(folder))
+    for parent, folders, files in os.walk(top, onerror=note_unreadable, followlinks=True):
         identity = (status := Path(parent).stat()).st_dev, status.st_ino
         # A run that was killed as it began has a config.toml and nothing else.
         is_run = "config.toml" in files and (

@@ -17,12 +17,14 @@ import numpy as np
 from parss.errors import InputError
 from parss.settings.schedules import reached
 from parss.storage.atomic import free_name, write_bytes, write_text
+from parss.storage.paths import read_bytes
 
 log = logging.getLogger(__name__)
 
 Row = Mapping[str, float]
 Cells = dict[str, str]  # the texts of a row, by their headings
 
+LARGEST_FILE = 2**33  # bytes: about 40 million rows
 _FIRST_COLUMNS = ["step", "time", "dt", "energy", "modified_energy", "roughness", "mean"]
 _COUNTS = ("step", "iterations", "total_iterations")
 # A real number in the last column is written with all its digits, to show if a kill has cut it.
@@ -31,10 +33,10 @@ _ALL_DIGITS = re.compile(r"-?([0-9]\.[0-9]{16}e[-+][0-9]{2,3}|inf|nan)")
 
 def read_series(path: Path) -> dict[str, np.ndarray]:
     """The columns by name. A last row that is still being written is left out."""
+    lines = _lines(read_bytes(path, LARGEST_FILE))
     try:
-        lines = _lines(path.read_bytes() if path.exists() else b"")
         names, table = _plain_table(lines) or _edited_table(lines)
-    except (OSError, ValueError) as error:
+    except ValueError as error:
         raise InputError(f"cannot read {path}: {error}") from None
     return {
         name: column.astype(np.int64) if name in _COUNTS else column
@@ -60,7 +62,7 @@ def repair_series(path: Path, columns: Sequence[str], end: float = math.inf) -> 
     A row that a kill cut short is dropped. A file that was edited, or has rows after the time
     `end`, is written again from its readable rows, and a copy of it is kept.
     """
-    content = path.read_bytes() if path.exists() else b""
+    content = read_bytes(path, LARGEST_FILE)
     lines = _lines(content)
     if len(lines) == 1 and ",".join(columns).startswith(lines[0]):
         write_text(path, ",".join(columns) + "\n")

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import importlib.metadata
 import json
 import math
 import platform
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -18,13 +20,20 @@ from parss.errors import InputError
 from parss.grid import strips
 from parss.settings.declarations import DECLARATIONS, Settings
 from parss.storage.blocks import checksums, sum_over_ranks, write_file
+from parss.storage.changes import find_clash
 from parss.storage.formats import FORMAT_VERSION, MODULUS, check_format, checksum
 from parss.storage.hdf5 import open_to_read, reading
+from parss.storage.paths import LastingPath
 from parss.version import __version__
 
 if TYPE_CHECKING:
+    from numpy.typing import DTypeLike
+
     from parss.parallel.field import Domain
     from parss.parallel.world import World
+
+# A long list of times stays in config.toml, since a copy in each snapshot would grow as its square.
+_SCHEDULES, _LONGEST_SCHEDULE = ("snapshots", "measures"), 500  # characters
 
 
 @dataclass(frozen=True, repr=False)
@@ -43,14 +52,17 @@ class Snapshot:
         The cells, and the sides of the domain, along x and y.
     checksum : int or None
         The checksum of the heights as they were written. Format 1 has none.
+    precision : str
+        "double" or "single": how the file holds the heights.
     """
 
-    path: Path
+    path: LastingPath = LastingPath()  # noqa: RUF009
     time: float
     step: int
     shape: tuple[int, int]
     length: tuple[float, float]
     checksum: int | None = field(default=None, compare=False)
+    precision: str = field(default="double", compare=False)
 
     def __repr__(self) -> str:
         return (
@@ -69,18 +81,19 @@ class Snapshot:
         Returns
         -------
         numpy.ndarray
-            The heights `phi[x, y]`.
+            The heights `phi[x, y]`, as float64.
 
         Raises
         ------
         InputError
-            If all the heights are read, and they differ from their checksum.
+            If the file is gone or was written again since the run was opened, or if all the
+            heights are read and differ from their checksum.
         """
-        with open_to_read(self.path) as file:
-            heights = _window(file["phi"], x, y)
+        with _heights_of(self) as phi:
+            heights = _window(phi, x, y)
         if heights.shape == self.shape and self.checksum is not None:
             _compare_checksum(self, _checksum_of_rows(heights, slice(0, len(heights))))
-        return heights
+        return heights.astype(np.float64, copy=False)
 
     def verify(self) -> None:
         """Compare the heights with their checksum, in little memory.
@@ -91,8 +104,28 @@ class Snapshot:
             If the heights have changed since they were written.
         """
         if self.checksum is not None:
-            with open_to_read(self.path) as file:
-                _compare_checksum(self, _checksum_of_rows(file["phi"], slice(0, self.shape[0])))
+            with _heights_of(self) as phi:
+                _compare_checksum(self, _checksum_of_rows(phi, slice(0, self.shape[0])))
+
+
+@contextlib.contextmanager
+def _heights_of(snapshot: Snapshot) -> Iterator[h5py.Dataset]:
+    """The dataset `phi`, if the file is still the one that was opened."""
+    path = snapshot.path
+    with contextlib.ExitStack() as stack:
+        with reading(path, lambda reason: InputError(f"cannot read {path}: {reason}")):
+            file = stack.enter_context(open_to_read(path))
+            phi, total = file["phi"], _stored_checksum(file.attrs)
+        if total != snapshot.checksum:
+            raise InputError(f"{path} was written again since it was opened: open the run again")
+        try:
+            yield phi
+        except OSError as error:  # Not the errors of a wrong index, which are the caller's.
+            raise InputError(f"cannot read {path}: {error}") from None
+
+
+def _stored_checksum(attributes: h5py.AttributeManager) -> int | None:
+    return int(attributes["phi_checksum"], 16) if "phi_checksum" in attributes else None
 
 
 def _checksum_of_rows(phi: np.ndarray | h5py.Dataset, rows: slice) -> int:
@@ -129,7 +162,18 @@ def open_snapshot(path: Path) -> Snapshot:
 
 def read_settings(path: Path) -> Settings:
     """The settings of the run that wrote a snapshot."""
-    return Settings(**open_with_settings(path)[1])
+    stored = open_with_settings(path)[1]
+    if not stored.keys() >= set(_SCHEDULES) and (run := run_beside(path, stored)):
+        stored = {name: getattr(run, name) for name in _SCHEDULES} | stored
+    return Settings(**stored)
+
+
+def run_beside(path: Path, stored: dict[str, Any]) -> Settings | None:
+    """The settings in config.toml, if a snapshot with these stored ones lies in its own run."""
+    with contextlib.suppress(InputError):
+        settings = Settings.load(path.absolute().parent.parent / "config.toml")
+        return None if find_clash(settings.to_dict(), stored) else settings
+    return None
 
 
 def open_with_settings(path: Path) -> tuple[Snapshot, dict[str, Any]]:
@@ -141,13 +185,18 @@ def open_with_settings(path: Path) -> tuple[Snapshot, dict[str, Any]]:
     with reading(path, damaged), open_to_read(path) as file:
         attributes = file.attrs
         check_format(path, int(attributes["format_version"]))
-        (n_x, n_y), (length_x, length_y) = file["phi"].shape, map(float, attributes["length"])
+        phi = file["phi"]
+        (n_x, n_y), (length_x, length_y) = phi.shape, map(float, attributes["length"])
         time, step = float(attributes["time"]), int(attributes["step"])
         if not math.isfinite(time):
             raise ValueError(f"its time is {time}")
-        total = int(attributes["phi_checksum"], 16) if "phi_checksum" in attributes else None
-        snapshot = Snapshot(path, time, step, (n_x, n_y), (length_x, length_y), total)
+        total, precision = _stored_checksum(attributes), _precision(phi.dtype)
+        snapshot = Snapshot(path, time, step, (n_x, n_y), (length_x, length_y), total, precision)
         return snapshot, _stored_settings(attributes)
+
+
+def _precision(dtype: DTypeLike) -> str:
+    return "single" if np.dtype(dtype) == np.float32 else "double"
 
 
 def _stored_settings(attributes: h5py.AttributeManager) -> dict[str, Any]:
@@ -159,9 +208,8 @@ def _stored_settings(attributes: h5py.AttributeManager) -> dict[str, Any]:
     return values | {name: bool(values[name]) for name in switches}
 
 
-def as_attributes(settings: Settings) -> dict[str, Any]:
+def as_attributes(table: dict[str, Any]) -> dict[str, Any]:
     """The settings as netCDF can hold them: it has no booleans, and its readers refuse HDF5's."""
-    table = settings.to_dict()
     return {name: int(value) if isinstance(value, bool) else value for name, value in table.items()}
 
 
@@ -172,33 +220,37 @@ def write_snapshot(
     settings: Settings,
     time: float,
     step: int,
+    dtype: DTypeLike = np.float64,
     *,
     replace: bool = True,
 ) -> Snapshot:
     """Write each rank's block of heights into one file."""
-    grid = domain.grid
+    grid, heights, table = domain.grid, heights.astype(dtype, copy=False), settings.to_dict()
+    for name in _SCHEDULES:
+        if len(table[name]) > _LONGEST_SCHEDULE:
+            del table[name]
     total = checksums(domain, {"phi": heights})["phi"]
 
     def annotate(file: h5py.File) -> None:
-        file.attrs.update(as_attributes(settings) | _versions())
+        file.attrs.update(as_attributes(table) | _versions())
         file.attrs.update(time=time, step=step, format_version=FORMAT_VERSION)
         # One attribute is much quicker to read than forty, and a run may have thousands of files.
-        file.attrs.update(settings=json.dumps(settings.to_dict()), phi_checksum=f"{total:016x}")
+        file.attrs.update(settings=json.dumps(table), phi_checksum=f"{total:016x}")
         for axis, name in enumerate("xy"):
             file[name] = grid.centres()[axis]
             file[name].make_scale(name)
             file["phi"].dims[axis].attach_scale(file[name])
 
     write_file(path, domain, {"phi": heights}, annotate, replace=replace)
-    return Snapshot(path, time, step, grid.shape, grid.length, total)
+    return Snapshot(path, time, step, grid.shape, grid.length, total, _precision(dtype))
 
 
 def verify_together(snapshot: Snapshot, world: World) -> None:
     """`Snapshot.verify`, with each rank reading a share of the rows."""
     if snapshot.checksum is not None:
         start, stop = (snapshot.shape[0] * (world.rank + end) // world.size for end in (0, 1))
-        with world.together(), open_to_read(snapshot.path) as file:
-            share = _checksum_of_rows(file["phi"], slice(start, stop))
+        with world.together(), _heights_of(snapshot) as phi:
+            share = _checksum_of_rows(phi, slice(start, stop))
         _compare_checksum(snapshot, *sum_over_ranks(world, [share]))
 
 

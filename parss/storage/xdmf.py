@@ -23,7 +23,7 @@ from parss.storage.snapshot import Snapshot
 POSITIONS = "xdmf_positions.hdf5"
 _TILE = 512  # cells along each side of a compressed chunk of positions
 _PASSES = 2  # One pass of deflate shrinks data a thousandfold at most.
-_FLOAT64 = {"Format": "HDF", "NumberType": "Float", "Precision": "8"}
+_FLOATS = {"Format": "HDF", "NumberType": "Float"}
 
 Shape = tuple[int, ...]
 
@@ -55,11 +55,12 @@ def _add_grid(series: Element, snapshot: Snapshot) -> None:
     # ParaView's Xdmf3 readers crash on X_Y, with a dataset for each.
     geometry = SubElement(grid, "Geometry", GeometryType="XY")
     attribute = SubElement(grid, "Attribute", Name="phi", Center="Node")
-    for parent, sizes, source in (
-        (geometry, f"{shape} 2", f"{POSITIONS}:/xy"),
-        (attribute, shape, f"snapshots/{snapshot.path.name}:/phi"),
+    precision = "4" if snapshot.precision == "single" else "8"
+    for parent, sizes, size, source in (
+        (geometry, f"{shape} 2", "8", f"{POSITIONS}:/xy"),
+        (attribute, shape, precision, f"snapshots/{snapshot.path.name}:/phi"),
     ):
-        SubElement(parent, "DataItem", _FLOAT64, Dimensions=sizes).text = source
+        SubElement(parent, "DataItem", _FLOATS, Precision=size, Dimensions=sizes).text = source
 
 
 def _write_positions(path: Path, snapshot: Snapshot) -> None:

@@ -177,6 +177,17 @@ def test_a_change_of_physics_is_refused_by_name(tmp_path, name, value):
     assert files(tmp_path) == before
 
 
+@pytest.mark.parametrize(
+    "grid", [{"n": "24x1", "length": 0.6}, {"n": "12x10", "length": None, "spacing": 0.025}]
+)
+def test_the_same_command_resumes_a_line_or_a_run_with_a_spacing(tmp_path, grid):
+    run(tmp_path / "film", stop_at(2), t_end=0.005, **grid)
+    run(tmp_path / "film", resume=True, t_end=0.005, **grid)
+    assert results(tmp_path / "film") == results(run(tmp_path / "whole", t_end=0.005, **grid).path)
+    with pytest.raises(parss.InputError, match="another spacing"):
+        resume(tmp_path / "film", spacing=0.03)
+
+
 @pytest.mark.parametrize("has_checkpoint", [True, False])
 def test_an_edited_config_is_refused(tmp_path, has_checkpoint):
     run(tmp_path, stop_at(15))

@@ -152,8 +152,8 @@ def test_a_non_finite_state_never_replaces_a_checkpoint(stopped, value):
 
 def test_a_later_format_is_refused_and_not_taken_for_damage(stopped):
     with h5py.File(checkpoints(stopped)[-1], "r+") as file:
-        file.attrs["format_version"] = 3
-    with pytest.raises(parss.InputError, match=r"has format 3.*upgrade"):
+        file.attrs["format_version"] = 4
+    with pytest.raises(parss.InputError, match=r"has format 4.*upgrade"):
         resume(stopped)
 
 
@@ -211,7 +211,11 @@ def test_a_full_disk_loses_nothing(tmp_path, launch, small_disk, ranks, prefer_m
     assert "--resume" in message
     assert ("parallel HDF5" in result.stdout) == bool(ranks and h5py.get_config().mpi)
     after = files(folder)
-    assert all(after[name] == content for name, content in before.items() if name.endswith(".h5"))
+    assert all(
+        after[name] == content
+        for name, content in before.items()
+        if name.endswith(".h5") and "/" in name
+    )
     assert not list(folder.rglob(".*"))
 
     resumed, unbroken = resume(folder), run(tmp_path / "unbroken", **film)

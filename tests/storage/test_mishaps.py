@@ -15,7 +15,7 @@ from small_runs import STEPPING, distance, files, run
 from parss.storage.checkpoints import list_checkpoints
 
 OUTPUT = {"snapshots": "every:0.005", "series_every": 1}
-REWRITTEN = ("config.toml", "snapshots.xdmf", "xdmf_positions.hdf5", "series.csv")
+REWRITTEN = ("measures.h5", "config.toml", "snapshots.xdmf", "xdmf_positions.hdf5", "series.csv")
 
 
 @pytest.fixture(scope="module")
@@ -65,6 +65,7 @@ class Story:
         series, wanted = finished.series, self.unbroken.series
         if not accuracy:
             assert all(np.array_equal(series[name], wanted[name]) for name in wanted)
+            np.testing.assert_equal(finished.measures, self.unbroken.measures)
         assert np.all(np.diff(series["time"]) > 0)
         assert np.diff(series["step"]).max() <= 2
         assert series["roughness"][-1] == pytest.approx(wanted["roughness"][-1], rel=accuracy)

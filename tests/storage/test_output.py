@@ -33,7 +33,7 @@ def test_the_folder_is_as_promised_and_its_config_runs_again(tmp_path, launch):
     assert "100%  t = 0.04, step 40\n" in result.stdout
     assert {path.name for path in folder.iterdir()} == {
         *("config.toml", "series.csv", "snapshots", "checkpoints"),
-        *("snapshots.xdmf", "xdmf_positions.hdf5"),
+        *("snapshots.xdmf", "xdmf_positions.hdf5", "measures.h5"),
     }
     config = (folder / "config.toml").read_text()
     assert [line.split()[0] for line in config.splitlines()] == list(DECLARATIONS)
@@ -55,7 +55,7 @@ def test_the_folder_is_as_promised_and_its_config_runs_again(tmp_path, launch):
         assert np.array_equal(phi, film.field())
         assert np.allclose(phi.dims[0]["x"], np.linspace(0.0125, 0.5875, 24))
         assert np.allclose(phi.dims[1]["y"], np.linspace(0.01375, 0.53625, 20))
-        expected = {"time": 0.04, "step": 40, "format_version": 2, "epsilon": 0.03}
+        expected = {"time": 0.04, "step": 40, "format_version": 3, "epsilon": 0.03}
         assert {name: file.attrs[name] for name in expected} == expected
         assert file.attrs["parss_version"] == parss.__version__
         assert set(DECLARATIONS) <= set(file.attrs)
@@ -133,7 +133,7 @@ def test_output_never_changes_the_trajectory(tmp_path, stepping):
 
 @pytest.mark.parametrize("observers", [[], [stop_at(35)]])
 def test_an_index_that_lags_is_whole_when_the_job_ends(tmp_path, monkeypatch, observers):
-    monkeypatch.setattr(recorder, "FEW_SNAPSHOTS", 2)
-    monkeypatch.setattr(recorder, "INDEX_SHARE", 1e-9)
+    monkeypatch.setattr(recorder, "FEW_TIMES", 2)
+    monkeypatch.setattr(recorder, "REWRITING_SHARE", 1e-9)
     saved = run(tmp_path, *observers).snapshots
     assert (tmp_path / "snapshots.xdmf").read_text().count("<Time ") == len(saved) > 3
