@@ -1,13 +1,16 @@
 """Bare arrays: NumPy's .npy, read in parts, and MATLAB's .mat before v7.3, which is HDF5."""
 
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
+from typing import BinaryIO, Literal
 
 import numpy as np
 
 from parss.errors import InputError
 from parss.scans.height_map import (
     BINARY_LIMIT,
+    VALUE_LIMIT,
     HeightMap,
     LazyArray,
     choose,
@@ -19,8 +22,6 @@ MATLAB_AXES = "indexed (x, y), as from ndgrid"
 MATLAB_NUMBERS = {"double", "single"} | {
     f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)
 }
-# A .mat file is compressed, so its size does not bound the memory that reading it takes.
-VALUE_LIMIT = BINARY_LIMIT // 8
 
 
 def open_npy(path: Path) -> HeightMap:
@@ -68,10 +69,11 @@ def open_mat(path: Path, wanted: str | None) -> HeightMap:
         # A matrix at the top comes before any in a struct or a cell, which must be read to be seen.
         if not sizes or (wanted is not None and wanted not in sizes):
             holders = [name for name, _, kind in variables if kind in ("struct", "cell")]
+            _require_small_unpacked(path, file, holders)
             loaded = loadmat(file, variable_names=holders) if holders else {}
             inner = dict(found for name in holders for found in _matrices(name, loaded[name]))
         sizes |= {name: matrix.size for name, matrix in inner.items()}
-        name = choose(path, list(sizes), wanted, "numeric matrix")
+        name = choose(path, sorted(sizes, key=lambda name: -sizes[name]), wanted, "numeric matrix")
         if sizes[name] > VALUE_LIMIT:
             raise InputError(
                 f"{name} in {path} has {sizes[name]:,} values, and the limit is {VALUE_LIMIT:,}: "
@@ -83,6 +85,24 @@ def open_mat(path: Path, wanted: str | None) -> HeightMap:
     return HeightMap(
         path, heights, description, MATLAB_AXES, place=lambda x, y: f"{name}({x + 1}, {y + 1})"
     )
+
+
+def _require_small_unpacked(path: Path, file: BinaryIO, names: list[str]) -> None:
+    """Limit structs and cells, whose shapes say nothing of their size, by what they unpack to."""
+    from scipy.io.matlab import varmats_from_mat
+
+    wanted, total = set(names), 0
+    for name, variable in varmats_from_mat(file) if names else ():
+        # After the header come a type (15 if compressed) and a size, and inside it the same two.
+        content = variable.getvalue()
+        order: Literal["little", "big"] = "little" if content[126:128] == b"IM" else "big"
+        if name in wanted and int.from_bytes(content[128:132], order) == 15:
+            total += int.from_bytes(zlib.decompressobj().decompress(content[136:], 8)[4:], order)
+    if total > BINARY_LIMIT:
+        raise InputError(
+            f"the structs and cells of {path} unpack to over {BINARY_LIMIT >> 20} MiB, which is "
+            "the limit: save it with -v7.3, which is read in parts"
+        )
 
 
 def _matrices(name: str, value: object) -> Iterator[tuple[str, np.ndarray]]:

@@ -1,11 +1,13 @@
-"""HDF5 and netCDF files, read in parts, whose attributes give axes, units, packing and holes.
+"""HDF5 and netCDF files, read in parts, whose attributes give axes, units, packing and voids.
 
 Snapshots, MATLAB v7.3 and netCDF-4 are all HDF5. SciPy reads classic netCDF.
 """
 
 import contextlib
+import math
+import re
 import weakref
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,30 +17,36 @@ import numpy as np
 
 from parss.errors import InputError
 from parss.scans.arrays import MATLAB_AXES, MATLAB_NUMBERS
-from parss.scans.height_map import HeightMap, LazyArray, choose, reading, valid_extent
-from parss.storage.hdf5 import MALFORMED, open_to_read
+from parss.scans.height_map import LONGEST_SIDE, HeightMap, LazyArray, choose, reading, valid_extent
+from parss.storage import hdf5
+from parss.storage.hdf5 import open_to_read
 from parss.storage.snapshot import open_snapshot
 from parss.units import conversion, length_symbol
 
 Attributes = Mapping[str, Any]
-_HOLE_NAMES = ("fillvalue", "missingvalue", "nodata", "nodatavalue")
+_VOID_NAMES = ("fillvalue", "missingvalue", "nodata", "nodatavalue")
+_JPK_CHANNEL = re.compile(r"Measurement_\d+/Channel_\d+/.*")
 
 
 class Axis(NamedTuple):
-    """A dimension of an array, and its coordinates if the file has any."""
+    """A dimension of an array, with its coordinates if the file has any."""
 
+    cells: int
     name: str
     coordinates: np.ndarray | None = None
     unit: str = ""
 
     @property
-    def side(self) -> float | None:
-        """The length that evenly spaced coordinates cover."""
-        if self.coordinates is None or self.coordinates.dtype.kind not in "fiu":
-            return None
+    def spacing(self) -> float:
+        """The step of evenly spaced coordinates, which is negative if they fall, or else 0."""
+        if self.coordinates is None or self.coordinates.dtype.kind not in "fiu" or self.cells < 2:
+            return 0.0
         steps = np.diff(self.coordinates.astype(np.float64))
-        even = np.allclose(steps, steps.mean(), rtol=0.05, atol=0)
-        return abs(float(steps.mean())) * len(self.coordinates) if even else None
+        return float(steps.mean()) if np.allclose(steps, steps.mean(), rtol=0.05, atol=0) else 0.0
+
+    def is_named(self, letter: str) -> bool:
+        """As `y`, `Y (nm)`, `y_um` and `dimy` are named y."""
+        return bool(re.match(rf"(dim_?)?{letter}(?![a-z])", self.name.lower()))
 
 
 def open_hdf5(path: Path, wanted: str | None) -> HeightMap:
@@ -48,18 +56,22 @@ def open_hdf5(path: Path, wanted: str | None) -> HeightMap:
     snapshot = open_snapshot(path) if kind == "snapshot" else None
     with reading(path, "HDF5"), contextlib.ExitStack() as closing:
         file = closing.enter_context(open_to_read(path))
-        names = _matrices(file)
+        shapes = _numeric_shapes(file)
         wanted = wanted.lstrip("/") if wanted else "phi" if snapshot else None
-        if wanted and wanted.replace(".", "/") in names and wanted not in names:
+        if wanted and wanted.replace(".", "/") in shapes and wanted not in shapes:
             wanted = wanted.replace(".", "/")  # a field of a MATLAB struct
-        name = choose(path, names, wanted, "2D array of real numbers")
+        name = "phi" if snapshot and wanted == "phi" else _choose_array(path, shapes, wanted)
+        if _JPK_CHANNEL.fullmatch(name):
+            raise InputError(
+                f"{path} is JPK's HDF5, in which {name} holds one flattened, uncalibrated frame a "
+                "column: export a frame from JPK's software as .jpk or text"
+            )
         dataset = file[name]
         attributes = dataset.attrs
         axes = [_axis(axis, cells) for axis, cells in zip(dataset.dims, dataset.shape, strict=True)]
-        stored = LazyArray(dataset.shape, lambda *window: _unpacked(dataset[window], attributes))
+        found = _labelled(path, dataset.__getitem__, "HDF5 dataset", name, axes, attributes)
         # The file stays open while it is in use, so a virtual dataset's sources are checked once.
-        weakref.finalize(stored, closing.pop_all().close)
-        found = _labelled(path, stored, "HDF5 dataset", name, axes, attributes)
+        weakref.finalize(found.stored, closing.pop_all().close)
         if snapshot:
             return replace(
                 found,
@@ -82,37 +94,81 @@ def open_hdf5(path: Path, wanted: str | None) -> HeightMap:
 
 def open_netcdf(path: Path, wanted: str | None) -> HeightMap:
     with reading(path, "netCDF"), _variables(path) as variables:
-        names = [name for name, variable in variables.items() if _is_matrix(variable.data)]
-        name = choose(path, names, wanted, "2D array of real numbers")
+        numeric = (name for name, each in variables.items() if each.data.dtype.kind in "fiu")
+        name = _choose_array(path, {name: variables[name].shape for name in numeric}, wanted)
         # SciPy lists a variable's attributes nowhere else.
-        shape, attributes = variables[name].shape, vars(variables[name])["_attributes"]
-        axes = [Axis(dimension) for dimension in variables[name].dimensions]
+        attributes = vars(variables[name])["_attributes"]
+        axes = list(map(Axis, variables[name].shape, variables[name].dimensions))
         for index, axis in enumerate(axes):
             if (scale := variables.get(axis.name)) and scale.dimensions == (axis.name,):
                 unit = _unit(vars(scale)["_attributes"])
-                axes[index] = Axis(axis.name, np.array(scale.data), unit)
+                axes[index] = Axis(axis.cells, axis.name, np.array(scale.data), unit)
 
-    def window(rows: slice, columns: slice) -> np.ndarray:
+    def fetch(index: Any) -> np.ndarray:
         with _variables(path) as variables:
-            return _unpacked(np.array(variables[name].data[rows, columns]), attributes)
+            return np.array(variables[name].data[index])
 
-    return _labelled(path, LazyArray(shape, window), "netCDF variable", name, axes, attributes)
+    return _labelled(path, fetch, "netCDF variable", name, axes, attributes)
+
+
+def _choose_array(path: Path, shapes: dict[str, tuple[int, ...]], wanted: str | None) -> str:
+    """The array that is wanted, or else the only one that can be the surface."""
+    sizes = {name: math.prod(shape) for name, shape in shapes.items()}
+    names = [name for name, shape in shapes.items() if sum(cells > 1 for cells in shape) > 1]
+    if wanted is None:
+        # A small matrix beside a larger stack of images is more likely to be a log.
+        largest = max((sizes[name] for name in names if len(shapes[name]) == 2), default=0)
+        names = [name for name in names if len(shapes[name]) == 2 or sizes[name] > largest]
+    names.sort(key=lambda name: -sizes[name])
+    return choose(path, names, wanted, "2D array of real numbers")
 
 
 def _labelled(
-    path: Path, stored: LazyArray, kind: str, name: str, axes: list[Axis], attributes: Attributes
+    path: Path,
+    fetch: Callable[[Any], np.ndarray],
+    kind: str,
+    name: str,
+    axes: list[Axis],
+    attributes: Attributes,
 ) -> HeightMap:
-    """The map of an array whose axes may have names and coordinates."""
-    rows_are_y = [axis.name.lower() for axis in axes] == ["y", "x"]
-    x, y = axes[::-1] if rows_are_y else axes
+    """The map of an array, with its axes in the order and direction that their labels give.
+
+    Further axes of one cell, such as a single time, are left out.
+    """
+    kept = [index for index, axis in enumerate(axes) if axis.cells > 1 or len(axes) == 2]
+    if len(kept) != 2:
+        shape = tuple(axis.cells for axis in axes)
+        raise InputError(f"{name} in {path} has shape {shape}: save one image of this stack alone")
+    first, second = (axes[index] for index in kept)
+    falling = tuple(index for index, axis in enumerate((first, second)) if axis.spacing < 0)
+
+    def stored_index(*window: slice) -> list[Any]:
+        index: list[Any] = [0] * len(axes)
+        for number, (at, part) in enumerate(zip(kept, window, strict=True)):
+            start, stop, _ = part.indices(cells := axes[at].cells)
+            index[at] = (
+                slice(cells - stop, cells - start) if number in falling else slice(start, stop)
+            )
+        return index
+
+    def read(*window: slice) -> np.ndarray:
+        return np.flip(_unpacked(fetch(tuple(stored_index(*window))), attributes), falling)
+
+    def place(*cell: int) -> str:
+        index = stored_index(*(slice(at, at + 1) for at in cell))
+        return f"{name}{[int(getattr(part, 'start', 0)) for part in index]}"
+
+    rows_are_y = first.is_named("y") and second.is_named("x")
+    x, y = (second, first) if rows_are_y else (first, second)
+    height = abs(y.spacing) * y.cells * (conversion(y.unit, x.unit) or 1)
     return HeightMap(
         path,
-        stored,
+        LazyArray((first.cells, second.cells), read),
         f"{kind} {name}",
         f"indexed [{'y, x' if rows_are_y else 'x, y'}]",
         rows_are_y,
-        place=lambda row, column: f"{name}[{row}, {column}]",
-        extent=valid_extent(x.side, y.side and y.side * (conversion(y.unit, x.unit) or 1)),
+        place,
+        extent=valid_extent(abs(x.spacing) * x.cells, height),
         extent_unit=x.unit,
         height_unit=_unit(attributes),
     )
@@ -120,41 +176,36 @@ def _labelled(
 
 def written_as(path: Path) -> str:
     """`snapshot` or `checkpoint` for a readable file of parss's own, and otherwise nothing."""
-    try:
-        with open_to_read(path) as file:
-            if "format_version" not in file.attrs:
-                return ""
+    # A file that the system refuses to read is an error, and a malformed one is not ours.
+    with contextlib.suppress(KeyError), hdf5.reading(path, KeyError), open_to_read(path) as file:
+        if "format_version" in file.attrs:
             if "phi" in file and {"length", "step"} <= set(file.attrs):
                 return "snapshot"
             return "checkpoint" if "checksum" in file.attrs else ""
-    except MALFORMED:
-        return ""
+    return ""
 
 
-def _is_matrix(array: Any) -> bool:
-    return array.dtype.kind in "fiu" and array.ndim == 2 and min(array.shape) > 1
-
-
-def _matrices(file: h5py.File) -> list[str]:
-    names = []
+def _numeric_shapes(file: h5py.File) -> dict[str, tuple[int, ...]]:
+    shapes = {}
 
     def visit(name: str, item: h5py.HLObject) -> None:
         # MATLAB keeps its own groups under #, and stores text and truth values as integers.
         is_numeric = _text(item.attrs.get("MATLAB_class", "double")) in MATLAB_NUMBERS
-        if isinstance(item, h5py.Dataset) and _is_matrix(item) and is_numeric and name[0] != "#":
-            names.append(name)
+        if isinstance(item, h5py.Dataset) and item.dtype.kind in "fiu" and is_numeric:
+            shapes[name] = item.shape or ()
 
     file.visititems(visit)
-    return names
+    return {name: shape for name, shape in shapes.items() if not name.startswith("#")}
 
 
 def _axis(dimension: Any, cells: int) -> Axis:
     """An HDF5 dimension, named by its label or else by its dimension scale."""
     if not len(dimension):
-        return Axis(dimension.label)
+        return Axis(cells, dimension.label)
     scale = dimension[0]
     name = dimension.label or scale.name.rpartition("/")[2]
-    return Axis(name, scale[:] if scale.shape == (cells,) else None, _unit(scale.attrs))
+    has_coordinates = scale.shape == (cells,) and cells <= LONGEST_SIDE
+    return Axis(cells, name, scale[:] if has_coordinates else None, _unit(scale.attrs))
 
 
 @contextlib.contextmanager
@@ -185,12 +236,12 @@ def _unit(attributes: Attributes) -> str:
 
 
 def _unpacked(stored: np.ndarray, attributes: Attributes) -> np.ndarray:
-    """The heights that packed numbers stand for, with NaN in the holes."""
+    """The heights that packed numbers stand for, with NaN in the voids."""
     heights = stored.astype(np.float64)
     if stored.dtype.kind == "i" and _text(attributes.get("_Unsigned", "")).lower() == "true":
         heights %= 2.0 ** (8 * stored.itemsize)  # Classic netCDF has no unsigned types.
     for name in attributes:
-        if "".join(filter(str.isalpha, name.lower())) in _HOLE_NAMES:
+        if "".join(filter(str.isalpha, name.lower())) in _VOID_NAMES:
             marks = np.asarray(attributes[name])
             if marks.dtype.kind in "fiu":
                 # A float32 array may have its mark written as a float64.

@@ -1,6 +1,7 @@
 """Gwyddion's .gsf and .gwy, read whole by the gsffile and gwyfile packages."""
 
 import re
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -10,12 +11,12 @@ from parss.errors import InputError
 from parss.scans.height_map import (
     IMAGE_AXES,
     HeightMap,
-    channel_names,
-    choose,
+    choose_channel,
     reading,
     require_small,
     valid_extent,
 )
+from parss.units import length_symbol
 
 _IMAGE: dict[str, Any] = {
     "axes": IMAGE_AXES,
@@ -41,40 +42,71 @@ def open_gsf(path: Path) -> HeightMap:
     )
 
 
-def open_gwy(path: Path, wanted: str | None) -> HeightMap:
+def open_gwy(path: Path, wanted: str | None, converted: Path | None = None) -> HeightMap:
+    """Open a .gwy file, or the one to which Gwyddion has `converted` the file at `path`."""
     from gwyfile.objects import GwyObject
 
-    require_small(path, "a .gwy file")
+    require_small(converted or path, "a .gwy file")
     with reading(path, "Gwyddion"):
-        content = path.read_bytes().removeprefix(b"GWYP")
+        content = (converted or path).read_bytes().removeprefix(b"GWYP")
         name, _, rest = content[:256].partition(b"\0")
         if len(rest) < 4 or len(content) < len(name) + 5 + int.from_bytes(rest[:4], "little"):
             raise InputError(f"{path} is truncated: it is shorter than its header says")
-        container = GwyObject.frombuffer(_StrictBytes(content))
+        container = GwyObject.frombuffer(_Bytes(content))
         numbers = [int(key[1:-5]) for key in container if re.fullmatch(r"/\d+/data", key)]
-        channels = channel_names({n: str(container.get(f"/{n}/data/title", n)) for n in numbers})
-        title = choose(path, list(channels), wanted, "channel")
-        field, mask = (container.get(f"/{channels[title]}/{part}") for part in ("data", "mask"))
+        titles = {n: str(container.get(f"/{n}/data/title", "")) for n in numbers}
+        units = {n: _unit(container[f"/{n}/data"], "z") for n in numbers}
+        # An STM records each line twice, and other signals beside the height.
+        forward = {n for n in numbers if length_symbol(units[n]) and "(Backward)" not in titles[n]}
+        title, number = choose_channel(path, titles, wanted, forward if converted else set())
+        field, mask = (container.get(f"/{number}/{part}") for part in ("data", "mask"))
         # Where an instrument gave no height, Gwyddion invents one and masks it.
-        masked = 0 if mask is None else np.count_nonzero(mask.data)
+        masked = 0 if mask is None or converted else np.count_nonzero(mask.data)
         warning = f"{path} masks {masked} of its cells: their heights are used all the same"
         return HeightMap(
             path,
-            field.data,
+            np.where(mask.data, np.nan, field.data) if mask and converted else field.data,
             f"Gwyddion channel {title}",
             extent=valid_extent(field.xreal, field.yreal),
-            extent_unit=field.get("si_unit_xy", {}).get("unitstr", ""),
-            height_unit=field.get("si_unit_z", {}).get("unitstr", ""),
+            extent_unit=_unit(field, "xy"),
+            height_unit=units[number],
             warnings=[warning] if masked else [],
             **_IMAGE,
         )
 
 
-class _StrictBytes(bytes):
-    """gwyfile loops for ever when it does not find the end of a text, so make that an error."""
+def _unit(field: Any, axes: str) -> str:
+    return str(field.get(f"si_unit_{axes}", {}).get("unitstr", ""))
+
+
+class _Bytes(bytes):
+    """Bytes that gwyfile reads in linear time.
+
+    With plain ones it copies the rest of the file for each item, and loops for ever when it does
+    not find the end of a text.
+    """
 
     find = bytes.index
 
     def __getitem__(self, key: Any) -> Any:
-        part = super().__getitem__(key)
-        return _StrictBytes(part) if isinstance(key, slice) else part
+        return _Rest(self, 0)[key]
+
+
+@dataclass
+class _Rest:
+    """The bytes from `start` on, without a copy."""
+
+    whole: bytes
+    start: int
+
+    def __len__(self) -> int:
+        return max(0, len(self.whole) - self.start)
+
+    def find(self, wanted: bytes, first: int = 0) -> int:
+        return self.whole.index(wanted, self.start + first) - self.start
+
+    def __getitem__(self, key: Any) -> Any:
+        if isinstance(key, slice) and key.stop is None:
+            return _Rest(self.whole, self.start + key.start)
+        part = memoryview(self.whole)[self.start :][key]
+        return _Bytes(part) if isinstance(key, slice) else part

@@ -1,7 +1,8 @@
 """What every reader returns, and the checks that the readers share."""
 
+import math
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence, Set
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -16,7 +17,11 @@ from parss.text import nearest
 MEBIBYTE = 2**20
 BINARY_LIMIT = 256 * MEBIBYTE
 TEXT_LIMIT = 64 * MEBIBYTE
-NO_DATA_FROM = 1e30  # Programs mark holes with 1e30, 9.97e36, 1.7e38, 3.4e38 and the like.
+# A compressed file's size does not bound the memory that reading it whole takes.
+VALUE_LIMIT = BINARY_LIMIT // 8
+LONGEST_SIDE, MOST_CELLS = 2**26, 2**40  # of a file that is read in parts
+FILL_ADVICE = "give --fill-voids to interpolate it"
+NO_DATA_FROM = 1e30  # Programs mark voids with 1e30, 9.97e36, 1.7e38, 3.4e38 and the like.
 IMAGE_AXES = "x along a row, y rising from the first row to the last"
 
 
@@ -46,13 +51,23 @@ class HeightMap:
     extent_unit: str = ""
     height_unit: str = ""
     height_factor: float = 1.0  # from the stored numbers to `height_unit`
-    no_data: float | None = None  # the stored number that marks a hole, if the file names one
+    no_data: float = math.nan  # the stored number that marks a void, if the file names one
     snapshot: Snapshot | None = None
     epsilon: float | None = None  # of a snapshot's run
     notes: Sequence[str] = ()
     warnings: Sequence[str] = ()
 
     def __post_init__(self) -> None:
+        if len(self.stored.shape) != 2 or 0 in self.stored.shape:
+            self.require_surface()
+        if max(self.shape) > LONGEST_SIDE or math.prod(self.shape) > MOST_CELLS:
+            raise InputError(
+                f"{self.path} holds an array of shape {self.stored.shape}, and the limit is "
+                f"{LONGEST_SIDE:,} cells a side and {MOST_CELLS:,} in all"
+            )
+
+    def require_surface(self) -> None:
+        """Refuse a single line of heights, which only a run in one dimension can use."""
         if len(shape := self.stored.shape) != 2 or min(shape) < 2:
             hint = ", a line profile perhaps" if sum(cells > 1 for cells in shape) == 1 else ""
             raise InputError(
@@ -66,25 +81,32 @@ class HeightMap:
         rows, columns = self.stored.shape
         return (columns, rows) if self.rows_are_y else (rows, columns)
 
-    def read(self, rows: slice, columns: slice = slice(0, None)) -> np.ndarray:
-        """A window of heights, or an error if it has a hole. The slices have explicit starts."""
+    def read_with_voids(self, rows: slice, columns: slice = slice(0, None)) -> np.ndarray:
+        """A new array with a window of heights, and NaN in its voids."""
         with reading(self.path, self.description):
-            heights = np.asarray(self.stored[rows, columns], dtype=np.float64)
-        valid = np.abs(heights) < NO_DATA_FROM
-        if self.no_data is not None:
-            valid &= heights != self.no_data
-        if not valid.all():
-            row, column = map(int, np.unravel_index(valid.argmin(), valid.shape))
-            value = heights[row, column]
-            what = "NaN or missing" if np.isnan(value) else "infinite"
-            what = f"{value:g}, a no-data value" if np.isfinite(value) else what
-            place = self.place(rows.start + row, columns.start + column)
-            raise InputError(f"{self.path}: the height at {place} is {what}; fill it in first")
-        return heights if self.height_factor == 1 else heights * self.height_factor
+            heights = np.array(self.stored[rows, columns], dtype=np.float64)
+        heights[(np.abs(heights) >= NO_DATA_FROM) | (heights == self.no_data)] = np.nan
+        heights *= self.height_factor
+        return heights
+
+    def read(self, rows: slice, columns: slice = slice(0, None)) -> np.ndarray:
+        """A window of heights, or an error if it has a void. The slices have explicit starts."""
+        heights = self.read_with_voids(rows, columns)
+        if (is_void := np.isnan(heights)).any():
+            row, column = np.unravel_index(is_void.argmax(), is_void.shape)
+            raise self.void_error(rows.start + int(row), columns.start + int(column))
+        return heights
+
+    def void_error(self, row: int, column: int, reason: str = "") -> InputError:
+        value = float(self.stored[row : row + 1, column : column + 1][0, 0])
+        what = "NaN or missing" if np.isnan(value) else "infinite"
+        what = f"{value:.10g}, a no-data value{reason}" if np.isfinite(value) else what
+        place = self.place(row, column)
+        return InputError(f"{self.path}: the height at {place} is {what}; {FILL_ADVICE}")
 
     def with_heights(self, heights: LazyArray, **changes: Any) -> "HeightMap":
         """The same map with corrected heights, which are already in `height_unit`."""
-        return replace(self, stored=heights, height_factor=1.0, no_data=None, **changes)
+        return replace(self, stored=heights, height_factor=1.0, no_data=math.nan, **changes)
 
 
 @contextmanager
@@ -120,10 +142,30 @@ def choose(path: Path, names: Sequence[str], wanted: str | None, kind: str) -> s
     return names[0] if wanted is None else wanted
 
 
-def channel_names(titles: dict[int, str]) -> dict[str, int]:
-    """The channels' numbers by name. A title that repeats gets its number, as in `Height/3`."""
-    uses = Counter(titles.values())
-    return {title if uses[title] == 1 else f"{title}/{key}": key for key, title in titles.items()}
+def refuse_dataset(path: Path, dataset: str | None) -> None:
+    if dataset is not None:
+        raise InputError(f"dataset applies to files of several arrays or channels, not to {path}")
+
+
+def choose_channel(
+    path: Path, titles: dict[int, str], wanted: str | None, likely: Set[int] = frozenset()
+) -> tuple[str, int]:
+    """The name and number of the channel that `wanted` gives by either, or of the one likely one.
+
+    A title that repeats gets its number, as in `Height/3`.
+    """
+    uses, numbers = Counter(titles.values()), {}
+    for number, title in titles.items():
+        name = title if uses[title] == 1 else f"{title}/{number}"
+        numbers[name if title.strip() else str(number)] = number
+    if wanted is None and likely:
+        numbers = {name: number for name, number in numbers.items() if number in likely}
+    elif wanted and wanted not in numbers:
+        wanted = {str(number): name for name, number in numbers.items()}.get(
+            wanted.lstrip("/"), wanted
+        )
+    name = choose(path, list(numbers), wanted, "channel")
+    return name, numbers[name]
 
 
 def valid_extent(width: float | None, height: float | None) -> tuple[float, float] | None:

@@ -1,12 +1,13 @@
-"""Instruments' own formats, read whole by SurfaceTopography in a process of its own.
+"""Instruments' own formats, read whole by SurfaceTopography or Gwyddion in a child process.
 
-Importing that library starts MPI, and takes seconds. In a child it does neither to the run's
+Importing SurfaceTopography starts MPI, and takes seconds. In a child it does neither to the run's
 processes, and a reader that crashes or loops on a damaged file cannot take the run with it.
 """
 
 import importlib.util
 import json
 import re
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -19,16 +20,17 @@ import numpy as np
 from parss.errors import InputError
 from parss.parallel.world import World
 from parss.scans.coordinates import line_profile
+from parss.scans.gwyddion import open_gwy
 from parss.scans.height_map import (
+    VALUE_LIMIT,
     HeightMap,
-    channel_names,
-    choose,
+    choose_channel,
     reading,
     require_small,
     valid_extent,
 )
 from parss.text import glimpse, is_text, read_text
-from parss.units import conversion
+from parss.units import conversion, length_symbol
 
 INSTALL = "python -m pip install 'parss[scans]' (in a checkout, '.[scans]')"
 TIME_LIMIT = 300  # seconds
@@ -53,6 +55,8 @@ def instrument_kind(path: Path, start: bytes) -> str:
         return "a zip archive, such as .npz, .x3p or .xlsx"
     if start.startswith((b"II*\0", b"MM\0*")):
         return "an image in TIFF"
+    if glimpse(start).startswith("fileformat = bcr"):  # In UTF-16 its heights pass for text.
+        return "a BCR file"
     if not is_text(start):
         return "binary, after a header of text" if is_text(start[:256]) else "binary"
     mark = _TEXT_MARK.search(glimpse(start))
@@ -66,6 +70,41 @@ def open_instrument(path: Path, wanted: str | None, kind: str, world: World) -> 
     return HeightMap(path, axes="x along a scan line", place=place, **found)
 
 
+def open_with_gwyddion(path: Path, wanted: str | None, kind: str) -> HeightMap:
+    """Let an installed Gwyddion convert the file to .gwy, and read that."""
+    if (program := shutil.which("gwyddion")) is None:
+        raise InputError(
+            f"{path} is {kind}, which parss reads through Gwyddion: install that, as with "
+            "`apt install gwyddion`, or export the heights as .gsf, .npy or text"
+        )
+    require_small(path, "an instrument's file")
+    with tempfile.TemporaryDirectory(prefix="parss-") as folder:
+        converted = Path(folder, "converted.gwy")
+        _run("Gwyddion", [program, f"--convert-to-gwy={converted}", str(path.absolute())], path)
+        return open_gwy(path, wanted, converted)
+
+
+def _run(name: str, command: list[str], path: Path) -> None:
+    try:
+        child = subprocess.run(
+            command, stdin=subprocess.DEVNULL, capture_output=True, timeout=TIME_LIMIT
+        )
+    except subprocess.TimeoutExpired:
+        raise InputError(
+            f"{name} did not finish reading {path} in {TIME_LIMIT} s: it is damaged perhaps"
+        ) from None
+    if child.returncode:
+        lines = child.stderr.decode(errors="replace").strip().splitlines()
+        # Gwyddion ends by saying that it has nothing to write.
+        causes = [line for line in lines if not line.startswith("Cannot write")]
+        cause = (
+            causes[-1].removeprefix(f"{path.absolute()}: ")
+            if causes
+            else f"status {child.returncode}"
+        )
+        raise InputError(f"{name} failed on {path}: {cause[:200]}")
+
+
 def _ask_library(path: Path, wanted: str | None, kind: str) -> dict[str, Any]:
     if importlib.util.find_spec("SurfaceTopography") is None:
         raise InputError(
@@ -75,20 +114,7 @@ def _ask_library(path: Path, wanted: str | None, kind: str) -> dict[str, Any]:
     require_small(path, "an instrument's file")
     with tempfile.TemporaryDirectory(prefix="parss-") as folder:
         Path(folder, "request.json").write_text(json.dumps([str(path), wanted, kind]))
-        command = [sys.executable, "-c", _CHILD, folder, *sys.path]
-        try:
-            child = subprocess.run(
-                command, stdin=subprocess.DEVNULL, capture_output=True, timeout=TIME_LIMIT
-            )
-        except subprocess.TimeoutExpired:
-            raise InputError(
-                f"SurfaceTopography did not finish reading {path} in {TIME_LIMIT} s: "
-                "it is damaged perhaps"
-            ) from None
-        if child.returncode:
-            last_line = child.stderr.decode(errors="replace").strip().rpartition("\n")[2]
-            cause = last_line[:200] or f"status {child.returncode}"
-            raise InputError(f"SurfaceTopography failed on {path}: {cause}")
+        _run("SurfaceTopography", [sys.executable, "-c", _CHILD, folder, *sys.path], path)
         found = json.loads(Path(folder, "result.json").read_bytes())
         if "error" in found:
             raise InputError(found["error"])
@@ -116,7 +142,7 @@ def _open(path: Path, kind: str, scratch: Path) -> Any:
 
     content, suffix = path.read_bytes(), path.suffix.lower().lstrip(".")
     skipped, file = set(_OUR_OWN), path.resolve()
-    text = read_text(path) if is_text(content) else ""
+    text = read_text(path) if kind in _MARKED_TEXT.values() else ""
     if mark := _TEXT_MARK.search(text):
         # The library expects plain ASCII that starts with the format's mark.
         content, file = text[mark.start(1) :].encode("ascii", "replace"), scratch / "plain.txt"
@@ -147,17 +173,19 @@ def _read_channel(path: Path, reader: Any, wanted: str | None) -> dict[str, Any]
     maps = {channel.index: channel for channel in reader.channels if channel.dim == 2}
     if reader.channels and not maps:
         raise line_profile(path, f"this {reader.name()} file has heights along one axis")
-    numbers = channel_names({index: str(channel.name) for index, channel in maps.items()})
-    channels = {name: maps[index] for name, index in numbers.items()}
-    lengths = [name for name, channel in channels.items() if conversion(_units(channel)[1], "m")]
-    choices = lengths if lengths and wanted is None else list(channels)
-    name = choose(path, choices, wanted, "channel")
-    channel = channels[name]
+    titles = {index: str(channel.name) for index, channel in maps.items()}
+    lengths = {index for index, channel in maps.items() if conversion(_units(channel)[1], "m")}
+    name, index = choose_channel(path, titles, wanted, lengths)
+    channel = maps[index]
+    if np.prod(channel.nb_grid_pts, dtype=float) > VALUE_LIMIT:
+        raise InputError(f"{name} in {path} has over {VALUE_LIMIT:,} values, which is the limit")
     topography = channel.topography(**{} if channel.physical_sizes else {"physical_sizes": (1, 1)})
     heights = np.ma.filled(topography.heights().astype(np.float64), np.nan)
     extent_unit, height_unit = _units(channel)
     across, up = conversion(extent_unit, "m"), conversion(height_unit, "m")
     sides = [side * (across or 1) for side in channel.physical_sizes or (0, 0)]
+    if reader.format() == "nms" and "dx_mm" in channel.info["raw_metadata"]:
+        sides = [side * 1e-6 for side in sides]  # The library takes NanoFocus's nm for mm.
     return {
         "heights": heights * (up or 1),
         "description": f"{reader.name()}, channel {name}",
@@ -168,8 +196,10 @@ def _read_channel(path: Path, reader: Any, wanted: str | None) -> dict[str, Any]
 
 
 def _units(channel: Any) -> tuple[str, str]:
-    """Of the sides and of the values. Some readers give the two as a pair."""
+    """The units of the sides and of the values. Some readers give the two as a pair."""
     lateral, data = channel.unit, channel.data_unit
+    if isinstance(lateral, str) and length_symbol(lateral) and length_symbol(str(data)):
+        return lateral, lateral  # The library has converted the heights, whatever it calls them.
     lateral = lateral[0] if isinstance(lateral, tuple) else lateral
     data = data[1] if isinstance(data, tuple) else data
     return lateral or "", data or ""

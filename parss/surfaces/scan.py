@@ -10,14 +10,17 @@ import numpy as np
 from parss.errors import InputError
 from parss.grid import strips
 from parss.parallel.world import World
+from parss.scans.corrections import filled, levelled
 from parss.scans.formats import open_height_map
 from parss.scans.height_map import HeightMap, LazyArray
-from parss.scans.statistics import Statistics, gather_statistics, levelled
-from parss.settings.declarations import DEFAULT_LENGTH, Settings
+from parss.scans.statistics import Statistics, gather_statistics
+from parss.settings.declarations import Settings
+from parss.settings.derived import DEFAULT_LENGTH, both_axes, domain_length
 from parss.settings.initial import InMemory
 from parss.storage.snapshot import verify_together
 from parss.surfaces.start_from import find_snapshot
-from parss.units import conversion
+from parss.units import Unit, conversion
+from parss.values import OneValue
 
 
 @dataclass(frozen=True)
@@ -26,12 +29,13 @@ class InitialSurface:
 
     source: HeightMap  # as read
     settings: Settings
-    tilt: Statistics | None  # of the source, if its plane is to be taken out
+    before_levelling: Statistics | None  # of the source, if it is to be levelled
 
     @cached_property
     def scan(self) -> HeightMap:
         """The source, levelled if that was asked for."""
-        return levelled(self.source, self.tilt.plane) if self.tilt else self.source
+        before = self.before_levelling
+        return levelled(self.source, before, self.settings.level) if before else self.source
 
     @cached_property
     def tile(self) -> HeightMap:
@@ -40,11 +44,11 @@ class InitialSurface:
 
     @cached_property
     def statistics_as_read(self) -> Statistics:
-        return self.tilt or gather_statistics(self.source)
+        return self.before_levelling or gather_statistics(self.source)
 
     @cached_property
     def statistics(self) -> Statistics:
-        return gather_statistics(self.scan) if self.tilt else self.statistics_as_read
+        return gather_statistics(self.scan) if self.before_levelling else self.statistics_as_read
 
     @property
     def file(self) -> str:
@@ -63,13 +67,16 @@ class InitialSurface:
     @property
     def length(self) -> tuple[float, float]:
         settings, extent = self.settings, self.tile.extent
-        if settings.length:
-            return settings.length
+        if given := domain_length(vars(settings), self.shape):
+            return given
         if extent and (settings.length_scale or self.source.snapshot):
             factor = settings.length_scale or 1
             return extent[0] * factor, extent[1] * factor
-        factor = 2 if settings.mirror else 1
-        return DEFAULT_LENGTH[0] * factor, DEFAULT_LENGTH[1] * factor
+        if extent and (factor := in_units(self.source.extent_unit, settings.units.length)):
+            # Rounded, so that 80 nm in units of 20 nm is 4, from whatever unit it came.
+            return float(f"{extent[0] * factor:.14g}"), float(f"{extent[1] * factor:.14g}")
+        side = DEFAULT_LENGTH[0] * (2 if settings.mirror else 1)
+        return both_axes(OneValue((side, side)), self.shape)
 
     @property
     def unit_factor(self) -> float:
@@ -82,8 +89,16 @@ class InitialSurface:
         return factor if abs(ratio) <= abs(ratio - math.log(factor)) else 1.0
 
     @property
+    def has_scales(self) -> bool:
+        """Whether a scale was given, which then converts the heights in place of their unit."""
+        return bool(self.settings.length_scale) or self.settings.height_scale != 1
+
+    @property
     def height_factor(self) -> float:
-        return self.unit_factor * self.settings.height_scale
+        """From the file's heights to the run's."""
+        if self.has_scales:
+            return self.unit_factor * self.settings.height_scale
+        return in_units(self.source.height_unit, self.settings.units.height) or 1.0
 
     def read(self, x: slice = slice(None), y: slice = slice(None)) -> np.ndarray:
         """The block `phi[x, y]`, in float64."""
@@ -104,7 +119,7 @@ class InitialSurface:
 def open_initial(settings: Settings, world: World | None = None) -> InitialSurface:
     """Open the file, array or snapshot that the settings name. Collective, if given a world.
 
-    The heights of .npy, HDF5 and netCDF files stay on disk, unless they are to be levelled.
+    The heights of .npy, HDF5 and netCDF files stay on disk, unless they are to be corrected.
     """
     world = world or World()
     if isinstance(settings.initial, InMemory):
@@ -119,15 +134,34 @@ def open_initial(settings: Settings, world: World | None = None) -> InitialSurfa
         name, origin = settings.initial, settings.start_from
         if origin:
             name = world.on_first(lambda: str(find_snapshot(Path(origin)).path))
-        source = open_height_map(name, settings.dataset, settings.decimal, world)
+        source = open_height_map(
+            name,
+            world,
+            dataset=settings.dataset,
+            decimal=settings.decimal,
+            fill_voids=settings.fill_voids,
+        )
         source = _verified(source, settings, world)
-    if settings.length_scale and not (settings.length or source.extent):
+    fits_a_line = settings.n and all(
+        old > 1 or new == 1 for old, new in zip(source.shape, settings.n, strict=True)
+    )
+    if not (source.snapshot or fits_a_line):
+        source.require_surface()
+    if settings.length_scale and not (settings.length or settings.spacing or source.extent):
         raise InputError(
             f"{source.path} does not state its extent, so length_scale has nothing to "
             "multiply: give --length instead"
         )
-    tilt = world.on_first(lambda: gather_statistics(source)) if settings.level == "plane" else None
-    return InitialSurface(source, settings, tilt)
+    if settings.fill_voids:
+        source = filled(source, world)
+    before = world.on_first(lambda: gather_statistics(source)) if settings.level != "none" else None
+    return InitialSurface(source, settings, before)
+
+
+def in_units(written: str, unit: Unit) -> float | None:
+    """How many units of the equation make one of the file's, if both are known lengths."""
+    factor = conversion(written, unit.symbol) if unit else None
+    return factor and factor / unit.size
 
 
 def _verified(source: HeightMap, settings: Settings, world: World) -> HeightMap:

@@ -5,11 +5,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from parss.grid import strips
+from parss.parallel.field import Field
 from parss.scans.height_map import HeightMap
-from parss.scans.statistics import Statistics
+from parss.scans.statistics import Statistics, line_offset_warnings
 from parss.settings.declarations import equation_of
 from parss.surfaces.functions import SEAM_RATIO
-from parss.surfaces.scan import InitialSurface
+from parss.surfaces.scan import InitialSurface, in_units
 from parss.units import conversion, length_symbol, with_unit
 
 SIDE_TOLERANCE = 0.01  # Text headers round the sides to three digits.
@@ -20,8 +22,18 @@ UNSELECTED_STEEPNESS = 30  # times these, for an energy that may let slopes grow
 FLAT_RMS_SLOPE = 1e-4
 
 
-def notes(surface: InitialSurface) -> list[str]:
-    """Lines that say how the file was understood. Reads the whole file."""
+def report(surface: InitialSurface, phi: Field) -> tuple[list[str], list[str]]:
+    """The notes and the warnings of a surface that has been put into `phi`. Collective."""
+    is_resampled = surface.tile.shape != surface.shape == phi.domain.grid.shape
+    resampled = _measure_field(phi) if is_resampled and not surface.source.snapshot else None
+    return phi.domain.world.on_first(lambda: (notes(surface, resampled), warnings(surface)))
+
+
+def notes(surface: InitialSurface, resampled: tuple[float, float] | None = None) -> list[str]:
+    """Lines that say how the file was understood. Reads the whole file.
+
+    `resampled` is the RMS height and slope on the run's grid, if that is not the file's.
+    """
     source, settings, tile = surface.source, surface.settings, surface.tile
     lines = [
         f"initial surface {source.path}: {source.description}, "
@@ -31,31 +43,58 @@ def notes(surface: InitialSurface) -> list[str]:
     if not settings.start_from:  # A film of our own needs no pass over its file.
         extent = with_unit(source.extent, source.extent_unit, 6) if source.extent else "not stated"
         lines.append(f"as read: extent {extent}, {_measures(source, surface.statistics_as_read)}")
-    if surface.tilt:
-        lines.append(f"with its best plane taken out: {_measures(source, surface.statistics)}")
+    if surface.before_levelling:
+        rows = "its scan lines aligned and " * (settings.level == "rows")
+        lines.append(
+            f"with {rows}its best plane taken out: {_measures(source, surface.statistics)}"
+        )
     if settings.mirror:
         lines.append(f"mirrored to {_sides(tile.shape)} cells: the scan is a quarter of the domain")
     if tile.extent and tile.extent != surface.length:
         extent = f"{_sides(tile.extent)} {tile.extent_unit}".strip()
         lines.append(f"its extent of {extent} becomes a length of {_sides(surface.length)}")
-    if source.height_unit or settings.height_scale != 1:
-        unit = f", in {source.height_unit}," if source.height_unit else ""
+    unit = f", in {source.height_unit}," if source.height_unit else ""
+    if not surface.has_scales and in_units(source.height_unit, settings.units.height):
+        lines.append(f"its heights{unit} are converted to units of {settings.units.height}")
+    elif source.height_unit or settings.height_scale != 1:
         converted = f"converted to {source.extent_unit} and " * (surface.unit_factor != 1)
         lines.append(f"its heights{unit} are {converted}multiplied by {settings.height_scale:g}")
-    if not source.snapshot:
-        roughness = surface.statistics.roughness * surface.height_factor
-        lines.append(f"in the run: RMS height {roughness:.4g}, RMS slope {_slopes(surface)[0]:.4g}")
     if surface.shape != tile.shape:
         lines.append(f"Fourier resampling from {_sides(tile.shape)} to {_sides(surface.shape)}")
+    if resampled or (surface.shape == tile.shape and not source.snapshot):
+        unchanged = surface.statistics.roughness * surface.height_factor, _slopes(surface)[0]
+        roughness, slope = resampled or unchanged
+        lines.append(f"in the run: RMS height {roughness:.4g}, RMS slope {slope:.4g}")
     return lines
 
 
 def warnings(surface: InitialSurface) -> list[str]:
     """Reasons to doubt that this is the surface the user meant. Reads the whole file."""
-    found = [*surface.source.warnings, *_check_snapshot(surface), *_check_length(surface)]
+    source = surface.source
+    found = [*source.warnings, *_check_snapshot(surface), *_check_length(surface)]
     if surface.settings.start_from:
         return found
-    return [*found, *_check_units(surface), *_check_edges(surface), *_check_slopes(surface)]
+    for check in (_check_scales, _check_units, _check_edges, _check_slopes):
+        found += check(surface)
+    return found + line_offset_warnings(source, surface.statistics)
+
+
+def _measure_field(phi: Field) -> tuple[float, float]:
+    """The RMS height and slope of a distributed field, defined as for a file. Collective."""
+    world, grid, (x, y), cells = phi.domain.world, phi.domain.grid, phi.domain.block, phi.cells
+    mean = world.sum(np.array([cells.sum()]))[0] / grid.cells
+    first_lines = dict(world.gather(((x.start, y.start), (cells[0], cells[:, 0]))))
+    squares = np.zeros(3)  # of the differences along x and along y, and of the heights
+    squares[2] = sum(np.sum((cells[part] - mean) ** 2) for part in strips(*cells.shape))
+    for axis, next_block in enumerate([(x.stop, y.start), (x.start, y.stop)]):
+        lines = cells.T if axis else cells
+        for part in strips(*lines.shape):
+            squares[axis] += np.sum(np.diff(lines[part.start : part.stop + 1], axis=0) ** 2)
+        if next_block in first_lines:
+            squares[axis] += np.sum((first_lines[next_block][axis] - lines[-1]) ** 2)
+    pairs = [max(1, grid.cells - across) for across in grid.shape[::-1]]
+    *steps, roughness = np.sqrt(np.divide(world.sum(squares), [*pairs, grid.cells]))
+    return float(roughness), math.hypot(*np.divide(steps, grid.spacing))
 
 
 def _measures(source: HeightMap, statistics: Statistics) -> str:
@@ -93,12 +132,13 @@ def _check_snapshot(surface: InitialSurface) -> Iterator[str]:
 
 def _check_length(surface: InitialSurface) -> Iterator[str]:
     tile, settings, length = surface.tile, surface.settings, surface.length
-    if settings.length and settings.length_scale:
+    is_given = settings.length or settings.spacing
+    if is_given and settings.length_scale:
         scaled = np.multiply(tile.extent or (0, 0), settings.length_scale)
         if not np.allclose(scaled, length, rtol=SIDE_TOLERANCE, atol=0):
             yield f"length_scale has no effect on the domain, since length is {_sides(length)}"
             return
-    if settings.length and not tile.extent:
+    if (is_given and not tile.extent) or 1 in tile.shape:
         return  # only the user knows the shape of the file's cells
     width, height = tile.extent or tile.shape
     if not math.isclose(width / height, length[0] / length[1], rel_tol=SIDE_TOLERANCE):
@@ -109,24 +149,57 @@ def _check_length(surface: InitialSurface) -> Iterator[str]:
         )
 
 
-def _check_units(surface: InitialSurface) -> Iterator[str]:
-    source = surface.source
+def _check_scales(surface: InitialSurface) -> Iterator[str]:
+    source, settings = surface.source, surface.settings
     up, across = source.height_unit, source.extent_unit
-    uses_extent = surface.settings.length_scale or not length_symbol(up)
-    if up and across and uses_extent and not conversion(up, across):
+    factor = conversion(up, across)
+    if up and across and not factor and (settings.length_scale or not length_symbol(up)):
         yield (
             f"{source.path} has its heights in {up} and its extent in {across}, which cannot be "
             "converted: check that these are heights, and that the scales allow for it"
         )
+    if not (factor and source.extent and settings.length_scale) or factor == surface.unit_factor:
+        return
+    if not math.isclose(settings.height_scale / settings.length_scale, factor, rel_tol=0.01):
+        slope = _slopes(surface)[0]
+        yield (
+            f"{source.path} has its heights in {up} and its extent in {across}, so the scales have "
+            f"two readings. They are taken to convert the units too, which gives an RMS slope of "
+            f"{slope:.4g}; with the heights first put into {across} it is {slope * factor:.4g}. "
+            "--length-unit and --height-unit, in place of the scales, leave no doubt"
+        )
+
+
+def _check_units(surface: InitialSurface) -> Iterator[str]:
+    """The units that label the run must give back the scan's own sizes."""
+    source, units, extent = surface.source, surface.settings.units, surface.tile.extent
+    if source.snapshot:
+        return
+    across = surface.length[0] / extent[0] if extent else 1.0
+    for name, unit, written, applied in (
+        ("length", units.length, source.extent_unit if extent else "", across),
+        ("height", units.height, source.height_unit, surface.height_factor),
+    ):
+        factor = in_units(written, unit)
+        if unit and not (factor or surface.settings.length or surface.settings.spacing):
+            yield (
+                f"{source.path} states no unit of {name} that can be converted, so {name}_unit "
+                "only labels the run: set its size with --length and --height-scale"
+            )
+        elif factor and not math.isclose(applied, factor, rel_tol=SIDE_TOLERANCE):
+            yield (
+                f"{name}_unit is {unit}, but with the length or scales given, one unit of {name} "
+                f"is {unit.format(factor / applied)} of {source.path}: leave those out"
+            )
 
 
 def _check_edges(surface: InitialSurface) -> Iterator[str]:
     path, statistics, factor = surface.source.path, surface.statistics, surface.height_factor
     if surface.settings.mirror:
-        if statistics.is_tilted and not surface.tilt:
+        if statistics.is_tilted and not surface.before_levelling:
             yield f"{path} is tilted, and mirrored it is one great mound: give --level plane too"
         return
-    advice = "give --mirror" if surface.tilt else "give --level plane, --mirror or both"
+    advice = "give --mirror" if surface.before_levelling else "give --level plane, --mirror or both"
     rounding = 1e-12 * surface.statistics_as_read.roughness  # all that levelling leaves of a plane
     for axis, steps in zip("xy", statistics.steps, strict=True):
         if steps.seam > SEAM_RATIO * steps.expected_at_seam + rounding:
@@ -146,7 +219,13 @@ def _check_slopes(surface: InitialSurface) -> Iterator[str]:
     extent = surface.tile.extent
     if extent and source.height_unit and conversion(source.height_unit, source.extent_unit):
         factor = f"{surface.length[0] / extent[0]:.3g}"
-        advice += f" ({factor} for both scales keeps the measured slopes)"
+        advice += f" ({factor} for both scales keeps the measured slopes), or give --length-unit"
+    if (
+        surface.settings.units.height
+        and not surface.has_scales
+        and length_symbol(source.height_unit)
+    ):
+        advice = "check --height-unit and --length-unit, whose ratio is the slope that becomes 1"
     if typical > allowance * STEEP_RMS_SLOPE or steepest > allowance * STEEP_SLOPE:
         meaning = ", the size of slope that this model selects" if selects else ""
         yield (

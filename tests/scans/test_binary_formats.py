@@ -309,3 +309,65 @@ def test_size_limits(name, written, saved, phi, refusal_of):
 def test_compressed_mat_is_limited_by_its_values(monkeypatch, written, phi, refusal_of):
     monkeypatch.setattr(arrays, "VALUE_LIMIT", 29)
     assert "has 30 values" in refusal_of(written("v7.mat", phi))
+
+
+def test_a_gwy_channel_is_chosen_by_its_number(tmp_path, phi, surface_of, refusal_of):
+    path = tmp_path / "untitled.gwy"
+    write_gwy(path, phi, {"/2/data": GwyDataField(-phi.T), "/2/data/title": ""})
+    assert refusal_of(path).endswith("choose --dataset from 2, Height")
+    assert_array_equal(surface_of(path, dataset="2").read(), -phi)
+    assert_array_equal(surface_of(path, dataset="0").read(), phi)
+
+
+def test_the_largest_arrays_are_listed_first(tmp_path, phi, refusal_of):
+    with h5py.File(tmp_path / "many.h5", "w") as file:
+        file.update({f"grains/{number}": np.eye(3) for number in range(30)}, topography=phi)
+    assert "choose --dataset from topography, grains/0, " in refusal_of(tmp_path / "many.h5")
+
+
+@pytest.mark.parametrize("engine", ["h5netcdf", "scipy"])
+def test_a_log_beside_a_larger_field_is_not_the_surface(
+    engine, tmp_path, phi, surface_of, refusal_of
+):
+    path, log = tmp_path / "scan.nc", (("event", "field"), np.eye(4))
+    xarray.Dataset({"log": log, "z": (("t", "y", "x"), phi.T[None])}).to_netcdf(path, engine=engine)
+    assert refusal_of(path).endswith("choose --dataset from z, log")
+    assert_array_equal(surface_of(path, dataset="z").read(), phi)
+    xarray.Dataset({"z": (("t", "x", "y"), [phi, phi])}).to_netcdf(
+        path := tmp_path / "two.nc", engine=engine
+    )
+    assert "has shape (2, 6, 5)" in refusal_of(path)
+
+
+def test_flattened_frames_are_no_surface(tmp_path, phi, refusal_of):
+    with h5py.File(tmp_path / "video.h5", "w") as file:
+        file["Measurement_001/Channel_004/Height"] = np.column_stack([phi.ravel()] * 3)
+    assert "one flattened, uncalibrated frame a column" in refusal_of(tmp_path / "video.h5")
+
+
+@pytest.mark.usefixtures("thin_strips")
+@pytest.mark.parametrize("engine", ["h5netcdf", "scipy"])
+@pytest.mark.parametrize(("x", "y"), [("x", "y"), ("X_um", "Y_um"), ("dimx", "dimy")])
+@pytest.mark.parametrize("order", [1, -1])
+def test_labels_give_the_order_and_direction_of_axes(
+    engine, x, y, order, tmp_path, phi, surface_of, refusal_of
+):
+    def save(name):
+        array = xarray.DataArray(phi, {x: np.arange(6) / 2, y: np.arange(5) / 4}, name="z")
+        array[:, ::-1].transpose(*[x, y][::order]).to_netcdf(tmp_path / name, engine=engine)
+        return tmp_path / name
+
+    surface = surface_of(save("scan.nc"), length_scale=1)
+    assert surface.length == (3, 1.25)
+    assert_array_equal(surface.read(slice(1, 5), slice(0, 3)), phi[1:5, :3])
+    phi[2, 1] = np.nan
+    assert f"z{[2, 3][::order]} is NaN" in refusal_of(save("void.nc"))
+
+
+def test_a_line_of_heights_starts_only_a_run_along_it(saved, phi, surface_of, refusal_of):
+    path = saved(phi[:, :1])
+    surface = surface_of(path, n="6x1")
+    assert surface.length == (12.8, 1)
+    assert_array_equal(surface.read(), phi[:, :1])
+    assert all("aspect" not in line for line in warnings(surface))
+    assert "a line profile perhaps" in refusal_of(path, n="1x6")

@@ -170,3 +170,36 @@ def test_columns_in_different_units(header, encoding, phi, saved, surface_of):
     assert_allclose(surface.read(), 2e-3 * phi)
     slope = np.sqrt(np.mean((np.diff(phi, axis=0) / 500) ** 2) + np.mean((np.diff(phi) / 400) ** 2))
     assert any(note.endswith(f"nm, RMS slope {slope:.4g}") for note in notes(surface))
+
+
+def test_a_profile_under_settings_that_look_like_rows(saved, refusal_of):
+    header = "Recipe\nSample,7\nStylus,2\nSpeed,5.0 um/s\n\nDistance um,Height nm\n"
+    assert "line profile" in refusal_of(
+        saved(header + text(zip(DISTANCE, HEIGHT, strict=True), ","))
+    )
+
+
+@pytest.mark.parametrize("delimiter", [",", ";", "\t", " "])
+@pytest.mark.parametrize("remarks", [["ok"], ["", "tip changed at 5 pm", "ok"]])
+@pytest.mark.parametrize("mark", ["", "# "])
+def test_points_with_a_column_of_remarks(delimiter, remarks, mark, phi, saved, surface_of):
+    rows = [(7, i, j, z, remarks[j % len(remarks)]) for (i, j), z in np.ndenumerate(phi)]
+    names = delimiter.join(["scan", "x (nm)", "y (nm)", "z (um)", "remark"])
+    surface = surface_of(saved(f"{mark}{names}\n{text(rows, delimiter)}"), length_unit="nm")
+    assert surface.length == (6, 5)
+    assert_allclose(surface.read(), 1000 * phi)
+
+
+def test_named_points_with_several_channels(phi, saved, surface_of, refusal_of):
+    rows = [[i, j, z, -z] for (i, j), z in np.ndenumerate(phi)]
+    path = saved("x\ty\ttrace\tretrace\n" + text(rows))
+    assert refusal_of(path).endswith("choose --dataset from trace, retrace")
+    assert_array_equal(surface_of(path, dataset="retrace").read(), -phi)
+    rows[4][3] = "oops"
+    path = saved("x\ty\tphase\tz\n" + text(rows))
+    assert "line 6, column 4: 'oops'" in refusal_of(path)
+
+
+@pytest.mark.parametrize("title", ["x along rows y down", "x and y in um", "x 1 y 2 z", "x y size"])
+def test_a_title_that_speaks_of_x_and_y_names_no_columns(title, phi, saved, surface_of):
+    assert_array_equal(surface_of(saved(f"{title}\n{text(phi.T)}")).read(), phi)

@@ -182,7 +182,7 @@ def test_xyz_with_jitter(phi, saved, surface_of):
         (lambda lines: lines[:-1], "y = 7.5e-07: 1 missing"),
         (lambda lines: [*lines, lines[2]], "lines 3 and 31"),
         (lambda lines: [*lines[:-1], "1.3e-6 7.5e-7 0"], "line 30, column 1: x = 1.3e-06 is off"),
-        (lambda lines: [*lines, "1.25e-6 1.5e-7 nan"], "line 31, column 3"),
+        (lambda lines: [*lines[:-1], "1.91667e-6 7.5e-7 nan"], "line 30, column 3"),
         (lambda lines: ["x y z", *(line.rpartition(" ")[0] for line in lines)], "has 2 columns"),
     ],
 )

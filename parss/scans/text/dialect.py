@@ -1,6 +1,7 @@
 """How a text file separates its columns and writes its numbers."""
 
 import csv
+import math
 import re
 from dataclasses import dataclass
 
@@ -8,6 +9,7 @@ _NUMBER_LIKE = re.compile(
     r"[+-]?[.,]?\d[\d.,'’]*([eEdD][+-]?\d+)?|[+-]?(nan|inf|infinity)|n/?a|none|null",  # noqa: RUF001
     re.IGNORECASE,
 )
+VOID = re.compile(r"|#?n/?a|none|null|#NV|#[A-Z/0]+[!?]", re.IGNORECASE)
 _FRACTION = re.compile(r"\d+([eEdD][+-]?\d+)?")
 _DATE = re.compile(r"\d\d?\.\d\d?\.\d{2,4}")
 _SPACED_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(\s\d{3})+([.,]\d*)?")
@@ -110,6 +112,7 @@ class Numbers:
 
     mark: str
     stated: bool  # by the user, so that the other mark can only set thousands apart
+    has_voids: bool  # whether an empty cell, or one such as #N/A, stands for NaN
 
     def parse_row(self, fields: list[str]) -> list[float]:
         """Raises ValueError if `parse` would for some field."""
@@ -125,6 +128,8 @@ class Numbers:
 
     def parse(self, field: str) -> float:
         """Raises ValueError with the text that follows the field in a message."""
+        if self.has_voids and VOID.fullmatch(field):
+            return math.nan
         grouped = _GROUPED.fullmatch(field)
         if grouped and grouped[1] != self.mark:
             separator, fraction = grouped.groups()

@@ -76,7 +76,7 @@ class Header:
             if line.lower().startswith("bit2nm"):
                 return next((entry.value for entry in entries_in(0, f"z{line[6:]}")), 1.0), "nm"
         # A stated range shows the unit, provided that it is the range of these numbers.
-        spread = float(numbers.max()) - float(numbers.min())
+        spread = float(np.fmax.reduce(numbers, None)) - float(np.fmin.reduce(numbers, None))
         for entry in self._find("span", "z"):
             if entry.unit in METRES and spread / 3 <= entry.value <= 3 * spread:
                 return 1.0, entry.unit
@@ -92,11 +92,11 @@ class Header:
             if not entry.unit or np.all(numbers == np.round(numbers))
         ]
 
-    def no_data(self) -> float | None:
+    def no_data(self) -> float:
         negative = [
             entry for entry in self._find("holes", "z") if entry.value < 0
         ]  # A count cannot be.
-        return next((entry.value for entry in self._find("hole", "z") + negative), None)
+        return next((entry.value for entry in self._find("hole", "z") + negative), math.nan)
 
     def unit_of(self, axis: str) -> str:
         """The unit stated for this axis, or else the one stated for all."""

@@ -8,6 +8,10 @@ from dataclasses import dataclass
 from parss.text import UNKNOWN_CHARACTER
 from parss.units import METRES, length_symbol
 
+# Characters that are looked at, which keeps the time linear in the size of the file.
+LONGEST_NAME, LONGEST_NAMES = 80, 1000
+
+_BRACKETED = r"\[[^\[\]]*\]|\([^()]*\)"
 _NUMBER = r"[+-]?(?:\d+(?:[.,]\d+|\.)?|\.\d+)(?:[eEdD][+-]?\d+)?"
 _LETTER = rf"(?:[^\W\d_]|[~{UNKNOWN_CHARACTER}])"
 # A word after a number is its unit, unless it is the next label, or the x of `5 x 4`.
@@ -67,7 +71,9 @@ class Entry:
 
 def entries_in(number: int, line: str) -> Iterator[Entry]:
     """As in `X Amplitude: 600 nm`, `h=4 w=6`, `Size,5 x 4,um`, `z-unit = nm` or `Height (nm)`."""
-    for match in filter(_is_whole_statement, _NUMBER_ENTRY.finditer(line)):
+    # Without a digit ahead, the search would start again from every letter.
+    matches = _NUMBER_ENTRY.finditer(line) if re.search(r"\d", line) else ()
+    for match in filter(_is_whole_statement, matches):
         label, first, unit, second, last_unit, per_pixel = match.groups(default="")
         label += " pixel pitch" * bool(per_pixel)
         sizes = [(f"x {label}", first, unit or last_unit), (f"y {label}", second, last_unit)]
@@ -120,7 +126,7 @@ def understand(label: str, unit: str = "") -> tuple[str, str]:
     points`, may be their number. The other kinds are `count`, `factor` and `unit`. Every word must
     be known, so that `Tip width` and `X offset` are of no kind.
     """
-    parts = re.findall(r"[^\W\d_]+", re.sub(r"\[.*?\]|\(.*?\)", " ", label))
+    parts = re.findall(r"[^\W\d_]+", re.sub(_BRACKETED, " ", label[:LONGEST_NAMES]))
     words = _words("".join(part for part in parts if not length_symbol(part)).lower()) or ()
     meanings = {_MEANINGS[word] for word in words} - {""}
     axes = "".join(axis for axis in "xyz" if axis in meanings) or "xy" * ("lateral" in meanings)
@@ -183,3 +189,29 @@ def written_unit(name: str) -> str:
     """The length unit in a column's name, or else any one word in brackets, as in `z [V]`."""
     bracketed = re.search(r"[\[(]([^\s\[\]()]{1,20})[\])]", name)
     return unit_in(name) or (bracketed[1] if bracketed else "")
+
+
+def names_in(line: str) -> list[str]:
+    """The names in a line of column names, each with its unit."""
+    line = re.sub(r"(?i)^[#%!/\s]*(columns?\s*:)?", "", line[:LONGEST_NAMES])
+    separators = ",;|\t" if delimiter_of_names(line) else r"\s"
+    names: list[str] = []
+    for word in filter(
+        None, map(str.strip, re.findall(rf'(?:{_BRACKETED}|[^{separators}"])+', line))
+    ):
+        is_unit = word[0] in "[(/" or length_symbol(word)
+        if is_unit and names and len(names[-1]) < LONGEST_NAME and not written_unit(names[-1]):
+            names[-1] += f" {word}"
+        else:
+            names.append(word)
+    return names
+
+
+def delimiter_of_names(line: str) -> str | None:
+    """What separates a line's column names. None stands for spaces."""
+    outside = re.sub(_BRACKETED, "", line)
+    return next((mark for mark in ";|\t," if mark in outside), None)
+
+
+def first_words(names: list[str]) -> list[str]:
+    return [re.split(r"[\W_]", name.lower())[0] for name in names]

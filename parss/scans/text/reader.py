@@ -20,10 +20,10 @@ from parss.units import conversion, with_unit
 Layout = tuple[HeightMap, tuple[float, float] | None, list[str]]
 
 
-def open_text(path: Path, decimal: str | None) -> HeightMap:
+def open_text(path: Path, dataset: str | None, decimal: str | None, fill_voids: bool) -> HeightMap:
     require_small(path, "a text file", TEXT_LIMIT)
-    table = read_table(path, decimal)
-    found, spacing, units = _layout(table)
+    table = read_table(path, dataset, decimal, fill_voids)
+    found, spacing, units = _layout(table, fill_voids)
     header, numbers = Header(table.header, found.shape), np.asarray(found.stored)
     if mismatch := header.wrong_count(table.values.shape[::-1]):
         raise InputError(
@@ -50,14 +50,14 @@ def open_text(path: Path, decimal: str | None) -> HeightMap:
     )
 
 
-def _layout(table: Table) -> Layout:
+def _layout(table: Table, fill_voids: bool) -> Layout:
     path, values = table.path, table.values
     has_margins = min(values.shape) >= 4 and even_step(values[0, 1:]) and even_step(values[1:, 0])
     if has_margins and (np.isnan(values[0, 0]) or starts_with_axes(values)):
         return _between_margins(table)
     refuse_profile(path, values)
     if path.suffix.lower() == ".xyz" or xyz.coordinate_columns(table) or xyz.holds_points(values):
-        return xyz.from_points(table)
+        return xyz.from_points(table, fill_voids)
     _refuse_numbered_lines(table)
     _refuse_one_axis(table)
     _refuse_named_columns(table)

@@ -1,12 +1,13 @@
 """A table of numbers in a text file, as instruments, programs and spreadsheets save one."""
 
+import bisect
 import codecs
 import contextlib
 import csv
 import re
 from array import array
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -15,14 +16,18 @@ import numpy as np
 
 from parss.errors import InputError
 from parss.scans.coordinates import even_step
+from parss.scans.height_map import FILL_ADVICE, choose, refuse_dataset
 from parss.scans.text import dialect
+from parss.scans.text.labels import delimiter_of_names, first_words, names_in
 from parss.text import UNKNOWN_CHARACTER, read_text
 
 SAMPLE_LINES = 25
+MOST_LINES = 2**23
+LINES_ABOVE_NAMES = 1000  # searched for the names of columns x and y
 
 # A spreadsheet's #N/A and #DIV/0! are holes, and must not pass for comments.
 _COMMENT = re.compile(r'\s*"?(#(?!N/A|NV\b|[A-Z/0]+[!?]|#+[,;\t]\s*[-\d#])|%|!|//)')
-_TRAILING_COMMENT = re.compile(r"\s+#\s.*")
+_TRAILING_COMMENT = re.compile(r"\s#\s.*")
 _BLANK = re.compile(r'[\s,;|"]*')
 
 Line = tuple[int, str]  # its number in the file, and its text
@@ -33,7 +38,7 @@ class Table:
     path: Path
     values: np.ndarray
     line_numbers: list[int]  # of each row
-    margin: int  # empty columns on the left
+    column_numbers: Sequence[int]  # in the file, of each column
     header: list[Line]  # the lines above the first row
     first_row: list[str]  # as written
     first_column: list[str]  # its top, as written
@@ -41,12 +46,16 @@ class Table:
     notes: list[str]
 
     def place(self, row: int, column: int) -> str:
-        return f"line {self.line_numbers[row]}, column {self.margin + column + 1}"
+        return f"line {self.line_numbers[row]}, column {self.column_numbers[column]}"
 
 
-def read_table(path: Path, decimal: str | None) -> Table:
+def read_table(path: Path, dataset: str | None, decimal: str | None, fill_voids: bool) -> Table:
     """Only numbers and units matter here, so the header may be in any code page."""
     text = read_text(path)
+    if text.count("\n") > MOST_LINES:
+        raise InputError(
+            f"{path} has over {MOST_LINES:,} lines, which is the limit for a text file"
+        )
     if UNKNOWN_CHARACTER in text:
         text = _with_angstroms(text, path.read_bytes())
     text = text.replace("−", "-").replace("–", "-").replace("\u200b", "")
@@ -58,7 +67,8 @@ def read_table(path: Path, decimal: str | None) -> Table:
             lines.append((number, _TRAILING_COMMENT.sub("", line) if "#" in line else line))
     del text
     try:
-        return _table(path, lines, comments, decimal)
+        columns = _keep_points(path, lines, comments, dataset)
+        return _table(path, lines, comments, columns, decimal, fill_voids)
     except csv.Error as error:
         raise InputError(f"{path} has unbalanced quotes: {error}") from None
 
@@ -70,7 +80,61 @@ def _with_angstroms(text: str, content: bytes) -> str:
     return re.sub(r"[^\0-\x7f]+", lambda run: "Å" if next(is_angstrom, False) else run[0], text)
 
 
-def _table(path: Path, lines: list[Line], comments: list[Line], decimal: str | None) -> Table:
+def _keep_points(
+    path: Path, lines: list[Line], comments: list[Line], dataset: str | None
+) -> list[int]:
+    """If columns are named x, y and more than one other, keep only x, y and that of the heights.
+
+    Changes the lines and comments in place, and returns the numbers of the columns that it kept.
+    """
+    for number, line in sorted(lines[:LINES_ABOVE_NAMES] + comments[:LINES_ABOVE_NAMES]):
+        names = names_in(line) if re.search(r"(?i)\by", line) else []
+        words, below = first_words(names), bisect.bisect(lines, (number + 1, ""))
+        if len(names) < 4 or (words.count("x"), words.count("y")) != (1, 1):
+            continue
+        # The first row below the names may give their units, so look at the second.
+        delimiter, axes = delimiter_of_names(line), {words.index("x"), words.index("y")}
+        fields = dialect.split(lines[min(below + 1, len(lines) - 1)][1], delimiter) if lines else []
+        numeric = {index for index, field in enumerate(fields) if dialect.is_number_like(field)}
+        others = {names[index]: index for index in sorted(numeric - axes) if index < len(names)}
+        if axes < numeric and others and _are_column_names(names, fields):
+            break
+    else:
+        refuse_dataset(path, dataset)
+        return []
+    likely = [name for name, index in others.items() if words[index] in ("z", "height")]
+    choices = likely if likely and dataset is None else list(others)
+    kept = sorted([*axes, others[choose(path, choices, dataset, "column of heights")]])
+    for index, (at, text) in enumerate(islice(lines, below, None), start=below):
+        fields = dialect.split(text, delimiter)
+        cells = [fields[column] if column < len(fields) else "" for column in kept]
+        lines[index] = at, (delimiter or " ").join(f'"{c}"' if "," in c else c for c in cells)
+    lines[:] = [each for each in lines if each[0] != number]
+    comments[:] = [each for each in comments if each[0] != number]
+    comments.append((number, "\t".join(names[column] for column in kept)))
+    return [column + 1 for column in kept]
+
+
+def _are_column_names(names: list[str], row: list[str]) -> bool:
+    """Whether these fit the row, and are not a sentence such as `x and y in um`."""
+    is_prose = any(
+        re.search(r"(?i)^[\d.+-]|[:=]|\b(and|in|along)\b(?![\])])", name) for name in names
+    )
+    # The last cell may be empty, or a remark of several words.
+    has_more_numbers = any(map(dialect.is_number_like, row[len(names) - 1 :][:1])) and len(
+        row
+    ) > len(names)
+    return len(row) >= len(names) - 1 and not (is_prose or has_more_numbers)
+
+
+def _table(
+    path: Path,
+    lines: list[Line],
+    comments: list[Line],
+    column_numbers: Sequence[int],
+    decimal: str | None,
+    fill_voids: bool,
+) -> Table:
     # The end of the file is the part least likely to be header.
     numeric = (line for _, line in reversed(lines) if dialect.is_numeric_line(line))
     sample = list(islice(numeric, SAMPLE_LINES))[::-1]
@@ -82,33 +146,39 @@ def _table(path: Path, lines: list[Line], comments: list[Line], decimal: str | N
     width = Counter(map(len, sample_rows)).most_common(1)[0][0]
     margin = min(next((i for i, field in enumerate(row) if field), 0) for row in sample_rows)
 
+    # A line such as `ID,0` might be a damaged row, unless a sure title follows it.
     titles = 0
-    while titles < len(lines) - 1 and _is_title(lines[titles][1], delimiter, width):
-        titles += 1
+    for index, (_, line) in enumerate(islice(lines, len(lines) - 1), start=1):
+        if _is_title(line, delimiter, width):
+            titles = index
+        elif not line.lstrip('" ')[:1].isalpha() or dialect.is_numeric_line(line):
+            break
     body = lines[titles:]
     header = sorted(lines[:titles] + [line for line in comments if line[0] < body[0][0]])
     _refuse_second_table(path, header, [line for line in comments if line[0] > body[0][0]])
 
     def cells(line: str) -> list[str]:
         fields = dialect.split(line, delimiter)
+        if fill_voids and delimiter and line.count(delimiter) >= width - 1:
+            fields += [""] * (width - len(fields))
         return fields if any(fields[:margin]) else fields[margin:]
 
     mark = _choose_mark(path, body, delimiter, decimal)
-    numbers = dialect.Numbers(mark, stated=decimal is not None)
+    numbers = dialect.Numbers(mark, stated=decimal is not None, has_voids=fill_voids)
     corner, first_row = _corner(cells(body[0][1]), width - margin, numbers)
 
     def rows() -> Iterator[tuple[int, list[str]]]:
         yield body[0][0], first_row
         yield from ((number, cells(line)) for number, line in islice(body, 1, None))
 
-    values = array("d")
+    values, columns = array("d"), column_numbers or range(margin + 1, width + 1)
     for number, fields in rows():
         try:
             if len(fields) != width - margin:
                 raise ValueError
             values.extend(numbers.parse_row(fields))
         except ValueError:
-            problem = _problem(fields, numbers, width, margin, is_first=number == body[0][0])
+            problem = _problem(fields, numbers, columns, is_first=number == body[0][0])
             raise InputError(f"{path}, line {number}{problem}") from None
 
     notes = [f"skipped as its header: the text up to line {lines[titles - 1][0]}"] if titles else []
@@ -120,7 +190,7 @@ def _table(path: Path, lines: list[Line], comments: list[Line], decimal: str | N
         path=path,
         values=np.frombuffer(values).reshape(len(body), -1),
         line_numbers=[number for number, _ in body],
-        margin=margin,
+        column_numbers=columns,
         header=header,
         first_row=first_row,
         first_column=[fields[0] for _, fields in islice(rows(), SAMPLE_LINES)],
@@ -200,20 +270,24 @@ def _choose_mark(path: Path, body: list[Line], delimiter: str | None, decimal: s
 
 
 def _problem(
-    fields: list[str], numbers: dialect.Numbers, width: int, margin: int, *, is_first: bool
+    fields: list[str], numbers: dialect.Numbers, columns: Sequence[int], *, is_first: bool
 ) -> str:
     """What is wrong with a row, as the text that follows its line number."""
     hint = "; if the line is a header or a note, start it with #"
-    for column, field in enumerate(fields, start=margin + 1):
-        if not field:
-            labels = "; if the table has row and column labels, remove them"
-            return f", column {column}: the value is missing{labels * (is_first and column == 1)}"
+    for index, field in enumerate(fields):
+        column = columns[index] if index < len(columns) else columns[-1] + 1 + index - len(columns)
         try:
             numbers.parse(field)
         except ValueError as error:
-            is_note = column == margin + 1 and len(fields) != width - margin
+            if not field:
+                labels = "if the table has row and column labels, remove them"
+                advice = labels if is_first and column == 1 else FILL_ADVICE
+                return f", column {column}: the value is missing; {advice}"
+            if dialect.VOID.fullmatch(field):
+                return f", column {column}: {field!r} {error}; {FILL_ADVICE}"
+            is_note = index == 0 and len(fields) != len(columns)
             return f", column {column}: {field[:40]!r} {error}{hint * is_note}"
     return (
-        f" has {len(fields)} values where other rows have {width - margin}: "
+        f" has {len(fields)} values where other rows have {len(columns)}: "
         f"the table is ragged or has a hole{hint * is_first}"
     )

@@ -12,10 +12,10 @@ from parss.scans.coordinates import (
     line_profile,
     starts_with_axis,
 )
-from parss.scans.height_map import HeightMap
-from parss.scans.text.labels import written_unit
+from parss.scans.corrections import require_few_voids
+from parss.scans.height_map import FILL_ADVICE, HeightMap
+from parss.scans.text.labels import first_words, names_in, written_unit
 from parss.scans.text.table import Table
-from parss.units import length_symbol
 
 # Beyond this, three columns are points even if they lie on no grid.
 LONGEST_MATRIX = 32
@@ -23,7 +23,7 @@ LONGEST_MATRIX = 32
 
 def coordinate_columns(table: Table) -> tuple[int, int] | None:
     """The columns that the header calls x and y, if it names the columns."""
-    axes = _first_words(column_names(table))
+    axes = first_words(column_names(table))
     width = table.values.shape[1]
     # A column may have lost its name or its values, and the table is no matrix for that.
     names_columns = len(axes) == width or (sorted(axes) == ["x", "y", "z"] and width <= 4)
@@ -35,30 +35,10 @@ def coordinate_columns(table: Table) -> tuple[int, int] | None:
 def column_names(table: Table) -> list[str]:
     """The names in the last header line, with their units, which may have a line of their own."""
     lines = [line for _, line in table.header if re.search(r"[^\W_]", line)]  # less ruled lines
-    above, last = ([], [], *map(_names, lines[-2:]))[-2:]
-    if len(above) == len(last) and "x" in set(_first_words(above)) - set(_first_words(last)):
+    above, last = ([], [], *map(names_in, lines[-2:]))[-2:]
+    if len(above) == len(last) and "x" in set(first_words(above)) - set(first_words(last)):
         return [f"{name} {unit}" for name, unit in zip(above, last, strict=True)]
     return last
-
-
-def _first_words(names: list[str]) -> list[str]:
-    return [re.split(r"[\W_]", name.lower())[0] for name in names]
-
-
-def _names(line: str) -> list[str]:
-    line = re.sub(r"(?i)^[#%!/\s]*(columns?\s*:)?", "", line)
-    if re.search("[,;|\t]", re.sub(r"\[.*?\]|\(.*?\)", "", line)):
-        words = re.findall(r'(?:\[.*?\]|\(.*?\)|[^,;|\t"])+', line)
-    else:
-        words = re.findall(r'(?:\[.*?\]|\(.*?\)|[^\s"])+', line)
-    names: list[str] = []
-    for word in filter(None, map(str.strip, words)):
-        is_unit = word[0] in "[(/" or length_symbol(word)
-        if is_unit and names and not written_unit(names[-1]):
-            names[-1] += f" {word}"
-        else:
-            names.append(word)
-    return names
 
 
 def holds_points(values: np.ndarray) -> bool:
@@ -74,15 +54,15 @@ def holds_points(values: np.ndarray) -> bool:
     return bool(is_straight) and starts_with_axis(values[:, 1:])
 
 
-def from_points(table: Table) -> tuple[HeightMap, tuple[float, float], list[str]]:
+def from_points(table: Table, fill_voids: bool) -> tuple[HeightMap, tuple[float, float], list[str]]:
     """The heights, the spacing along x and y, and the units of x, y and z."""
     path, values = table.path, table.values
     if values.shape[1] != 3:
         raise InputError(f"{path} has {values.shape[1]} columns, where XYZ has 3: x, y and z")
-    for row, column in np.argwhere(~np.isfinite(values))[:1]:
-        raise InputError(f"{path}, {table.place(row, column)}: the value is NaN or infinite")
     x_column, y_column = coordinate_columns(table) or (0, 1)
     z_column = 3 - x_column - y_column
+    for row, column in np.argwhere(~np.isfinite(values) & (np.arange(3) != z_column))[:1]:
+        raise InputError(f"{path}, {table.place(row, column)}: the value is NaN or infinite")
     for column in (x_column, y_column):
         never_turns = abs(np.sign(np.diff(values[:, column])).sum()) == len(values) - 1
         if never_turns and starts_with_axis(values[:, [column, z_column]]):
@@ -101,20 +81,23 @@ def from_points(table: Table) -> tuple[HeightMap, tuple[float, float], list[str]
     for twin in np.flatnonzero(np.diff(cells) == 0)[:1]:
         first, second = (table.line_numbers[row] for row in order[twin : twin + 2])
         raise InputError(f"{path}, lines {first} and {second}: {point(cells[twin])} comes twice")
-    if missing := shape[0] * shape[1] - len(cells):
+    if (missing := shape[0] * shape[1] - len(cells)) and not fill_voids:
         hole = int(np.count_nonzero(cells == np.arange(len(cells))))
         raise InputError(
             f"{path} has a hole at {point(hole)}: {missing} missing of the {shape[0]}x{shape[1]} "
-            "points of its grid; interpolate them first"
+            f"points of its grid; {FILL_ADVICE}"
         )
+    require_few_voids(path, missing, shape[0] * shape[1])
+    row_of_cell = np.full(shape, -1)
+    row_of_cell.flat[cells] = order
     names = column_names(table)
     units = [written_unit(name) for name in names] if len(names) == 3 else 3 * [""]
     found = HeightMap(
         path,
-        values[order, z_column].reshape(shape),
+        np.where(row_of_cell < 0, np.nan, values[row_of_cell, z_column]),
         "XYZ points",
         f"x from column {x_column + 1}, y from column {y_column + 1}",
-        place=lambda row, column: table.place(order[row * shape[1] + column], z_column),
+        place=lambda row, column: table.place(row_of_cell[row, column], z_column),
     )
     return found, (x_step, y_step), [units[x_column], units[y_column], units[z_column]]
 
