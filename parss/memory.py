@@ -21,13 +21,21 @@ def bytes_per_cell(settings: Settings, working_bytes: int) -> int:
     return solver[working_bytes] + equation_of(settings).extra_bytes
 
 
-def check_memory(domain: Domain, settings: Settings, working_bytes: int) -> None:
+def check_memory(domain: Domain, settings: Settings, working_bytes: int) -> None:  # FORWARD
+    require_memory(domain, settings, bytes_per_cell(settings, working_bytes))
+
+
+def require_memory(domain: Domain, settings: Settings, cell_bytes: int) -> None:
     """Raise on all ranks if any node or rank has too little for its blocks."""
     rows, columns = domain.block_shape
-    needed = bytes_per_cell(settings, working_bytes) * rows * columns
+    needed = cell_bytes * rows * columns
     on_node = sum(domain.world.node.gather(needed))
     own_limit = resource.getrlimit(resource.RLIMIT_AS)[0]
-    leaner = ", or solver pncg, which needs a quarter less" * (settings.solver == "newton")
+    equation, by_newton = equation_of(settings), settings.solver == "newton"
+    may_descend = (
+        settings.scheme != "exponential" and equation.has_energy and equation.energy.quartic
+    )
+    leaner = ", or solver pncg, which needs a quarter less" if by_newton and may_descend else ""
     with domain.world.together():
         for place, wanted, limit in (
             ("a node", on_node, min(psutil.virtual_memory().available, *_group_limits())),

@@ -9,6 +9,7 @@ from typing import Any
 from parss.parallel.launcher import launcher_size
 from parss.settings.declarations import Settings, equation_of
 from parss.settings.schedules import reached
+from parss.units import Unit
 
 log = logging.getLogger(__name__)
 
@@ -41,7 +42,8 @@ class Pace:
 
     def in_words(self, now: float) -> str:
         film, left = self._film, self.seconds_left(now)
-        words = f"t = {film.time:.6g}, step {film.steps}"
+        time = with_physical(film.time, film.settings.units.time, 6)
+        words = f"t = {time}, step {film.steps}"
         return f"{words}, about {clock(left)} left" if left else words
 
 
@@ -143,6 +145,11 @@ class CommandProgress:
             log.info(f"at t = {simulation.time:.4g}: preconditioner {simulation.preconditioner}")
             self._quiet_until_step = 2 * steps
         self._preconditioner = kind
+
+
+def with_physical(value: float, unit: Unit, digits: int) -> str:
+    """A number of the equation, followed by its physical value if the unit is set."""
+    return f"{value:.{digits}g}" + (f" ({unit.format(value)})" if unit else "")
 
 
 def clock(seconds: float) -> str:

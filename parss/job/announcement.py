@@ -15,12 +15,16 @@ def announcement(
         for pair in (settings.n, settings.length, process_grid)
     )
     steps = f"adaptive, rtol = {settings.rtol:g}" if settings.adaptive else f"dt = {settings.dt:g}"
-    return (
-        f"film     {cells} cells on {sides}, epsilon = {settings.epsilon:g}, "
-        f"from {describe_start(settings)}\n"
-        f"model    {equation_of(settings)}\n"
-        f"steps    {settings.scheme}, {steps}, to t = {settings.t_end:g}\n"
-        f"solver   {settings.solver}, preconditioner {preconditioner}\n"
-        f"ranks    {process_grid[0] * process_grid[1]} ({grid})\n"
-        f"output   {output}"
-    )
+    solver = f"{settings.solver}, preconditioner {preconditioner}"
+    lines = {
+        "film": f"{cells} cells on {sides}, epsilon = {settings.epsilon:g}, "
+        f"from {describe_start(settings)}",
+        "model": equation_of(settings),
+        "steps": f"{settings.scheme}, {steps}, to t = {settings.t_end:g}",
+        "solver": "none, as each step is explicit" if settings.scheme == "exponential" else solver,
+        "ranks": f"{process_grid[0] * process_grid[1]} ({grid})",
+        "output": output,
+    }
+    if units := settings.units:
+        lines["units"] = units.describe(settings.length, settings.t_end).removeprefix("units: ")
+    return "\n".join(f"{name:9}{words}" for name, words in lines.items())
