@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import contextlib
 import time
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
-from parss.job.runner import run_job
+from parss.errors import InputError
 from parss.parallel.world import world_of
+from parss.processes.jobs import start_job
 from parss.progress import ProgressBar
 from parss.runs import Run, public_run
 from parss.settings.declarations import Settings, checked, given_in, given_settings
-from parss.simulation import Observer
+from parss.simulation import Observer, Simulation
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -24,6 +25,7 @@ def run(
     settings: Settings | None = None,
     *,
     observers: Iterable[Observer] = (),
+    own_measures: Mapping[str, Callable[[Simulation], Any]] | None = None,
     comm: Any = None,
     progress: bool = False,
     **changes: Unpack[SettingsKeywords],
@@ -37,12 +39,16 @@ def run(
     observers : iterable of callables, optional
         Each is called with the `Simulation` after every step. One that returns True, on any
         rank, stops the run with a checkpoint, and any other value is ignored.
+    own_measures : dict of str to callable, optional
+        Each is called with the `Simulation`, on every rank, at the times of the setting
+        `measures`. The first rank's result, a number or a small array, is kept under its name.
     comm : mpi4py.MPI.Intracomm, optional
         The ranks to run on, by default all that were launched.
     progress : bool, optional
         Whether to show a progress bar.
     **changes
-        Settings by name, which override those of `settings`.
+        Settings by name, which override those of `settings`. `processes=N` starts N ranks on
+        this machine, and works in a notebook.
 
     Returns
     -------
@@ -60,9 +66,12 @@ def run(
     world = world_of(comm)  # First, so that a mistake below is reported once.
     with world.together():
         given, chosen = _merge(settings, given_settings(None, None, changes))
+        if comm is not None and Settings(**given).processes not in (None, world.size):
+            raise InputError("comm names ranks that exist, and processes starts new ones: give one")
     with contextlib.closing(ProgressBar()) as bar:
         displays = [bar] if progress and world.rank == 0 else []
-        stored = run_job(given, displays, started, world, observers=observers, chosen=chosen)
+        options = {"observers": observers, "own_measures": own_measures, "chosen": list(chosen)}
+        stored = start_job(given, displays, started, world, **options)
     return public_run(stored)
 
 

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from parss.errors import InputError
 from parss.film import Film
 from parss.parallel.agreement import require_agreement
 from parss.parallel.callbacks import (
@@ -57,6 +58,11 @@ class Simulation:
         settings = checked(settings or Settings())
         with world.logging_from_first(), one_blas_thread():
             require_same_settings(settings, world)
+            if settings.processes not in (None, world.size):
+                raise InputError(
+                    "a Simulation lives in this process, so it cannot use processes: "
+                    "use parss.run, or start the script with mpirun"
+                )
             given = given_in(settings)
             if settings.start_from:
                 settings = Settings(
@@ -103,7 +109,7 @@ class Simulation:
     @property
     def residuals(self) -> list[float]:
         """RMS(r) over the roughness in the last solve: of the guess, then after each iteration."""
-        return list(self._film.integrator.residuals)
+        return list(self._film.scheme.residuals)
 
     def step(self) -> None:
         """Take one step.

@@ -11,7 +11,8 @@ import time
 
 from parss.errors import FINISHED, RESUMABLE, InputError
 from parss.job import signals
-from parss.progress import CommandProgress, clock
+from parss.processes.jobs import start_job
+from parss.progress import CommandProgress, clock, with_physical
 from parss.settings.flags import add_settings_flags, settings_from_flags
 
 log = logging.getLogger(__name__)
@@ -45,21 +46,22 @@ def main(arguments: argparse.Namespace) -> int:
 def _run(arguments: argparse.Namespace) -> int:
     started = time.time()
     given = settings_from_flags(arguments)
-
-    from parss.job.runner import run_job
-
     with contextlib.closing(CommandProgress()) as progress:
-        run = run_job(given, [progress], started)
+        run = start_job(given, [progress], started, **arguments.run_options)
     folder = shlex.quote(str(run.path))
     if not run.finished:
-        log.info(f"continue with: parss run --resume --output {folder}")
+        processes = f" --processes {given['processes']}" if given.get("processes") else ""
+        log.info(f"continue with: parss run --resume --output {folder}{processes}")
         return RESUMABLE
     if run.series["step"].size:
         last = {name: column[-1] for name, column in run.series.items()}
+        units, iterations = run.settings.units, last["total_iterations"] / max(last["step"], 1)
+        solves = f", {iterations:.2f} iterations a step" * (run.settings.scheme != "exponential")
         log.info(
-            f"finished t = {last['time']:.6g} in {clock(time.time() - started)}: "
-            f"{last['step']} steps, {last['total_iterations'] / max(last['step'], 1):.2f} "
-            f"iterations a step\nenergy {last['energy']:.8g}, roughness {last['roughness']:.8g}"
+            f"finished t = {with_physical(last['time'], units.time, 6)} in "
+            f"{clock(time.time() - started)}: {last['step']} steps{solves}\n"
+            f"energy {last['energy']:.8g}, "
+            f"roughness {with_physical(last['roughness'], units.height, 8)}"
         )
     log.info(f"results in {run.path}; next: parss plot {folder}")
     return FINISHED

@@ -6,14 +6,17 @@ from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+from parss.errors import InputError
 from parss.film import Film
 from parss.job import signals
 from parss.job.announcement import announcement
+from parss.job.measuring import OwnMeasures, checked_own_measures
 from parss.job.recorder import Recorder
 from parss.job.reporter import Reporter
 from parss.job.restart import restart
 from parss.job.stopping import StopCheck
 from parss.job.supervisor import Supervisor
+from parss.parallel.agreement import require_agreement
 from parss.parallel.callbacks import exiting_together
 from parss.parallel.cores import one_blas_thread
 from parss.parallel.fourier import fft_library
@@ -45,6 +48,7 @@ def run_job(
     world: World | None = None,
     *,
     observers: Iterable[Observer] = (),
+    own_measures: OwnMeasures | None = None,
     chosen: Collection[str] | None = None,
 ) -> StoredRun:
     """Run on `world`, by default all ranks.
@@ -64,6 +68,12 @@ def run_job(
         stack.enter_context(world.logging_from_first())
         stack.enter_context(one_blas_thread())
         require_same_settings(asked, world)
+        if asked.processes not in (None, world.size):
+            raise InputError(f"processes is {asked.processes}, but the job has {world.size} ranks")
+        given = {name: value for name, value in given.items() if name != "processes"}  # not stored
+        with world.together():
+            own_measures = checked_own_measures(own_measures)
+        require_agreement({"own_measures": list(own_measures)}, world)
         watchers = [*as_one_observer(observers, world), *displays]
         stack.enter_context(exiting_together(world))
         path, settings, is_done, folder = _claim_folder(given, asked, world, stack)
@@ -81,7 +91,7 @@ def run_job(
             stack.callback(film.close)
             world.on_first(lambda: folder.save_settings(film.settings))
             _announce(film, path, given if chosen is None else chosen)
-            recorder = Recorder(path, film, notes)
+            recorder = Recorder(path, film, notes, own_measures)
             reporter.begin(film)
             supervisor.begin_stepping(film.settings)
             _advance(film, recorder, reporter, watchers, started)

@@ -71,6 +71,14 @@ def _corrupts_at_lower_levels(library: Any) -> bool:
     return vendor == "Open MPI" and (version < (4, 1, 7) or (5, 0, 0) <= version < (5, 0, 6))
 
 
+def identify_mpi() -> tuple[str, str]:
+    """The vendor and the file of the library that mpi4py loads. MPI is not started."""
+    library = _import_mpi()
+    found = (ctypes.c_char_p * 4)()  # a Dl_info, whose first member is the file's name
+    ctypes.CDLL(None).dladdr(ctypes.CDLL(library.__file__).PMPI_Init, found)
+    return library.get_vendor()[0], os.fsdecode(found[0] or b"")
+
+
 def _import_mpi() -> Any:
     try:
         import mpi4py
