@@ -16,8 +16,8 @@ _SURFACE_DIFFUSION = {**_NOISY, "model": "linear", "epsilon": 1}
 ROUGHENING_PRESETS: dict[str, dict[str, Any]] = {
     "edwards-wilkinson": {**_EVAPORATION, "n": 512, "t_end": 500},
     "mullins-herring": {**_SURFACE_DIFFUSION, "t_end": 10_000},
-    "kpz": {**_EVAPORATION, "kpz": 3, "n": 384, "t_end": 200},
-    "vlds": {**_SURFACE_DIFFUSION, "conserved_kpz": 0.5, "t_end": 1000},
+    "kpz": {**_EVAPORATION, "kpz": 3, "n": 384, "t_end": 400},
+    "vlds": {**_SURFACE_DIFFUSION, "conserved_kpz": 0.5, "t_end": 2000},
     "kuramoto-sivashinsky": {
         **_UNIT_CELLS,
         "model": "linear",
@@ -27,7 +27,7 @@ ROUGHENING_PRESETS: dict[str, dict[str, Any]] = {
         "scheme": "exponential",  # Chaos never slows down, so adaptive steps would stay short.
         "t_end": 1000,
     },
-    "noisy-mounds": {**_NOISY, "epsilon": 1, "noise": 0.1, "t_end": 2000},
+    "noisy-mounds": {**_NOISY, "epsilon": 1, "noise": 0.1, "t_end": 5000},
 }
 
 PRESETS: dict[str, dict[str, Any]] = {
