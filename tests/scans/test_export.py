@@ -44,7 +44,8 @@ def test_gwyddion_sees_the_extent_heights_and_orientation(ending, runs, tmp_path
         subprocess.run(["gwyddion", f"--convert-to-gwy={seen}", path], check=True, timeout=60)
         field = gwyfile.load(str(seen))["/0/data"]
         assert_allclose([field.xreal, field.yreal], [0.39 * across, 0.2 * across])
-        assert (field["si_unit_xy"]["unitstr"], field["si_unit_z"]["unitstr"]) == (unit, unit)
+        for axes in ("xy", "z"):  # Gwyddion leaves out a unit that is empty.
+            assert field.get(f"si_unit_{axes}", {"unitstr": ""})["unitstr"] == unit
         assert_allclose(field.data, up * run.snapshots[-1].read().T, rtol=1e-7)
 
 
