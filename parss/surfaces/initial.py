@@ -96,9 +96,9 @@ def fill_initial(phi: Field, settings: Settings, surface: InitialSurface | Tiles
         with world.together():
             phi.cells[...] = surface.read(*phi.domain.block)
         scan = surface.tile if isinstance(surface, Tiles) else surface
-        notes, warnings = scan_log.report(scan, phi)
-        for note in notes:
+        for note in world.on_first(lambda: scan_log.notes(scan)):
             log.info(note)
+        warnings = world.on_first(lambda: scan_log.warnings(scan))
     elif settings.initial_formula:
         fill_formula(phi, settings.initial_formula)
     elif isinstance(settings.initial, InMemory):
