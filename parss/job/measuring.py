@@ -14,6 +14,7 @@ from parss.film import Film
 from parss.measures.distributed import DistributedSurface
 from parss.measures.measurement import Measurement, measure, surface_options
 from parss.measures.surface import NotFiniteError
+from parss.parallel.fourier import Slabs
 from parss.settings.schedules import reached
 from parss.simulation import Simulation, call_measure, simulation_of
 from parss.stepping.diagnostics import Diagnostics
@@ -60,10 +61,11 @@ class MeasureWriter:
         """Measure the film at the time that it shows."""
         film = self._film
         self.last_time, options = film.time, surface_options(film.settings)
-        surface = DistributedSurface(film.domain, film.heights(film.time), **options)
         try:
-            with contextlib.closing(surface):
+            with contextlib.closing(Slabs(film.domain)) as slabs:
+                surface = DistributedSurface(slabs, film.heights(film.time), **options)
                 measurement = measure(surface, film.time, film.steps)
+                del surface  # The user's functions may need its memory.
         except NotFiniteError as error:
             log.warning(f"the surface at t = {film.time:.6g} cannot be measured: {error}")
             return

@@ -25,9 +25,10 @@ from parss.storage.snapshot import Snapshot, write_snapshot
 from parss.storage.xdmf import write_index
 
 CHECKPOINT_OVER_SNAPSHOT = 10  # the ratio of their times: six times the bytes, and read back
-# snapshots.xdmf and measures.h5 are written whole. After the first few times, they wait until
-# that takes only a small share of the wall time.
+# snapshots.xdmf and measures.h5 are written whole. After the first few times, or once that is
+# slow, they wait until it takes only a small share of the wall time.
 FEW_TIMES = 100
+SLOW_REWRITING = 2.0  # seconds
 REWRITING_SHARE = 0.02
 
 
@@ -152,7 +153,7 @@ class Recorder:
 
         def update() -> None:
             began, snapshots = perf_counter(), self._snapshots
-            if if_cheap and self._rewritings >= FEW_TIMES and began < self._rewriting_due:
+            if if_cheap and began < self._rewriting_due:
                 return
             self._measures.save()
             if self._index_is_stale or not if_cheap:
@@ -161,7 +162,9 @@ class Recorder:
                     snapshots = list_snapshots(self._folder, self._settings)
                 write_index(self._folder, snapshots)
             self._rewritings, self._index_is_stale = self._rewritings + 1, False
-            self._rewriting_due = began + (perf_counter() - began) / REWRITING_SHARE
+            seconds = perf_counter() - began
+            if self._rewritings >= FEW_TIMES or seconds > SLOW_REWRITING:
+                self._rewriting_due = began + seconds / REWRITING_SHARE
 
         self._world.on_first(update)
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from parss.measures.measure import Measure
 from parss.measures.surface import Surface
 from parss.measures.wavenumbers import sides
 
@@ -20,7 +21,7 @@ class HeightCorrelation:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Correlation:
+class Correlation(Measure):
     height_correlation: HeightCorrelation
     correlation_length: float | None = None
     roughness_exponent: float | None = None

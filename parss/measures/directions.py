@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from parss.measures.measure import Measure
 from parss.measures.surface import Surface
 from parss.measures.wavenumbers import Bins, condensed
 
@@ -20,7 +21,7 @@ _SEARCH_FACTOR = 1.1  # between the distances at which the correlation is tried
 
 
 @dataclass(frozen=True, kw_only=True)
-class DirectedSizes:
+class DirectedSizes(Measure):
     """Measured only for a model with square symmetry. None is longer than half the shorter side."""
 
     axis_size: float | None = None

@@ -10,23 +10,22 @@ import numpy as np
 
 from parss.grid import STRIP_CELLS
 from parss.measures.surface import Surface
-from parss.parallel.fourier import Slabs
 
 if TYPE_CHECKING:
-    from parss.parallel.field import Domain
+    from parss.parallel.fourier import Slabs
 
 _BAND_BYTES = 2**24  # on each rank. A larger transform is taken in up to `_MOST_BANDS` bands.
 _MOST_BANDS = 4
 
 
 class DistributedSurface(Surface):
-    """Each rank measures a slab of whole rows. All ranks make the same calls, and `close` last."""
+    """Each rank measures a slab of whole rows. All ranks make the same calls."""
 
     needs_picture = True
 
-    def __init__(self, domain: Domain, block: np.ndarray, **options: Any) -> None:
-        super().__init__(domain.grid, **options)
-        self._world, self._slabs = domain.world, Slabs(domain)
+    def __init__(self, slabs: Slabs, block: np.ndarray, **options: Any) -> None:
+        super().__init__(slabs.domain.grid, **options)
+        self._world, self._slabs = slabs.domain.world, slabs
         self.rows, self._slab = self._slabs.rows, self._slabs.from_block(block)
         self._neighbours = self._slabs.neighbouring_rows(self._slab)
         # Small strips stay in the cache, and add little to the run's memory.
@@ -53,6 +52,3 @@ class DistributedSurface(Surface):
     def whole_columns(self, band: slice, part: np.ndarray) -> tuple[slice, np.ndarray]:
         share, columns = self._slabs.transpose(part)
         return slice(band.start + share.start, band.start + share.stop), columns
-
-    def close(self) -> None:
-        self._slabs.close()

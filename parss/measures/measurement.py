@@ -2,7 +2,10 @@
 
 import dataclasses
 import functools
+import importlib
 import math
+import pkgutil
+import sys
 import typing
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -10,12 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from parss.measures.correlation import Correlation
-from parss.measures.directions import DirectedSizes
-from parss.measures.moments import Moments
-from parss.measures.picture import SmallPicture
-from parss.measures.slopes import Slopes
-from parss.measures.structure_factor import Structure
+from parss.measures.measure import Measure
 from parss.measures.surface import SnapshotSurface, Surface
 from parss.settings.declarations import Settings, equation_of
 from parss.storage.measures_file import Record
@@ -23,13 +21,18 @@ from parss.storage.reader import StoredRun
 from parss.storage.snapshot import Snapshot
 
 
-@dataclass(frozen=True, kw_only=True, repr=False)
-class Measurement(SmallPicture, DirectedSizes, Slopes, Correlation, Structure, Moments):  # type: ignore[misc]
-    """Each base class is one measure: a dataclass in a file of its own, made by `of(surface)`.
+def _all_measures() -> list[type[Measure]]:
+    for file in pkgutil.iter_modules(sys.modules[__package__].__path__, f"{__package__}."):
+        importlib.import_module(file.name)
+    return sorted(Measure.__subclasses__(), key=lambda kind: kind.__module__)
 
-    Its fields are numbers, or dataclasses of numbers and arrays. A new one needs a default of
-    None, for the runs that were stored without it.
-    """
+
+MEASURES = _all_measures()
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Measurement(*reversed(MEASURES)):  # type: ignore[misc]
+    """One surface's results: it has the fields of every `Measure`."""
 
     time: float
     step: int
@@ -75,17 +78,18 @@ class Measurement(SmallPicture, DirectedSizes, Slopes, Correlation, Structure, M
 @functools.cache
 def _nested_types() -> dict[str, Any]:
     """The dataclass that a field holds, for each field that holds one."""
-    options = {
-        one.name: typing.get_args(one.type) or [one.type] for one in dataclasses.fields(Measurement)
+    return {
+        name: kind
+        for name, hint in typing.get_type_hints(Measurement).items()
+        for kind in typing.get_args(hint) or [hint]
+        if dataclasses.is_dataclass(kind)
     }
-    return {name: kinds[0] for name, kinds in options.items() if dataclasses.is_dataclass(kinds[0])}
 
 
 def measure(surface: Surface, time: float = 0.0, step: int = 0) -> Measurement:
     """Take every measure. All the processes that hold the surface must call this together."""
     table: dict[str, Any] = {}
-    measures: Any = Measurement.__bases__
-    for kind in reversed(measures):
+    for kind in MEASURES:
         table |= vars(kind.of(surface))
     return Measurement(time=time, step=step, **table)
 

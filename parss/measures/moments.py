@@ -3,11 +3,12 @@
 import math
 from dataclasses import dataclass
 
+from parss.measures.measure import Measure
 from parss.measures.surface import Surface
 
 
 @dataclass(frozen=True, kw_only=True)
-class Moments:
+class Moments(Measure):
     """The kurtosis is the excess, which is 0 for Gaussian heights. A flat film has neither."""
 
     roughness: float

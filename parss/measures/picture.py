@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from parss.measures.measure import Measure
 from parss.measures.surface import Surface
 
 PIXELS = {1: 2048, 2: 128}  # along a side, by the number of dimensions
@@ -26,7 +27,7 @@ class Picture:
 
 
 @dataclass(frozen=True, kw_only=True)
-class SmallPicture:
+class SmallPicture(Measure):
     """Only a run takes it: a snapshot or a scan can be drawn in full."""
 
     picture: Picture | None = None

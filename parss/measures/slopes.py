@@ -5,7 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from parss.measures.measure import Measure
 from parss.measures.surface import Surface
+from parss.measures.wavenumbers import nearest_bin
 
 _MOST_BINS = 400
 _BINS_OF_A_SIDE = 61  # odd, so that one is centred on zero
@@ -30,7 +32,7 @@ class SlopePlane:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Slopes:
+class Slopes(Measure):
     """The plane is measured only for a model with square symmetry."""
 
     slopes: SlopeDistribution
@@ -53,7 +55,7 @@ def _distribution(surface: Surface) -> SlopeDistribution:
         slopes = np.sqrt(p**2 + q**2).ravel()
         while slopes.max(initial=0) > _MOST_BINS * width:
             counts, width = _widened(counts), 3 * width
-        counts += np.bincount(np.rint(slopes / width).astype(np.intp), minlength=counts.size)
+        counts += np.bincount(nearest_bin(slopes, width), minlength=counts.size)
         total += float(slopes.sum())
     widest = max(surface.gather(width))
     while width < widest:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from parss.measures.measure import Measure
 from parss.measures.surface import Surface
 from parss.measures.wavenumbers import ring_width
 
@@ -19,7 +20,7 @@ class StructureFactor:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Structure:
+class Structure(Measure):
     """The mound size is 2π over the power-weighted mean of |k|. A flat film has none."""
 
     mound_size: float | None

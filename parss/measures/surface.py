@@ -92,7 +92,9 @@ class Surface:
         for _, padded in self.padded_strips():
             rising = padded[2:, 2:] - padded[1:-1, 1:-1]
             falling = padded[2:, 1:-1] - padded[1:-1, 2:]
-            p, q = (rising + falling) / (2 * h_x), (rising - falling) / (2 * h_y)
+            p, q = rising + falling, np.subtract(rising, falling, out=rising)
+            p *= 0.5 / h_x
+            q *= 0.5 / h_y
             yield (p + self.tilt[0], q + self.tilt[1]) if any(self.tilt) else (p, q)
 
     def modes(self) -> Iterator[Modes]:
@@ -151,7 +153,8 @@ class Surface:
         for _, heights in self.strips():
             deviations = (heights - mean).ravel()
             squares = deviations**2
-            sums += squares.sum(), squares @ deviations, squares @ squares
+            # Not `@`, for which BLAS would wake its threads.
+            sums += squares.sum(), *(np.einsum("i,i", squares, v) for v in (deviations, squares))
         return (self.sum(sums) / self.grid.cells).tolist()
 
 

@@ -27,6 +27,12 @@ def ring_width(grid: Grid) -> float:
     return 2 * math.pi / max(length for length, _ in sides(grid))
 
 
+def nearest_bin(values: np.ndarray, width: float) -> np.ndarray:
+    """For each value, in a flat array: the number of the nearest multiple of `width`."""
+    scaled = values.ravel() * (1 / width)
+    return np.rint(scaled, out=scaled).astype(np.int64)
+
+
 class Bins:
     """Sums of a few quantities over the modes in each narrow bin of the wavenumber."""
 
@@ -39,7 +45,7 @@ class Bins:
         self._parts = [(np.zeros(0, np.int64), self._sums[:, :0])]
 
     def add(self, wavenumber: np.ndarray, *quantities: np.ndarray) -> None:
-        index = np.rint(wavenumber / self._width).astype(np.int64).ravel()
+        index = nearest_bin(wavenumber, self._width)
         if self._is_sparse:
             self._parts.append(_merged([(index, np.reshape(quantities, (len(quantities), -1)))]))
             return

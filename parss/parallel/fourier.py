@@ -125,7 +125,7 @@ class Slabs:
     """
 
     def __init__(self, domain: Domain) -> None:
-        self._domain, self._world, (n_x, n_y) = domain, domain.world, domain.grid.shape
+        self.domain, self._world, (n_x, n_y) = domain, domain.world, domain.grid.shape
         self.count = min(self._world.size, n_x, n_y // 2 + 1)
         self._all_rows = self._shares(n_x, self.count)
         self.rows = self._all_rows[self._world.rank]
@@ -133,13 +133,13 @@ class Slabs:
 
     def from_block(self, block: np.ndarray) -> np.ndarray:
         """This rank's slab, which is the block itself if the two are cut alike."""
-        blocks = list(map(self._domain.layout.block, range(self._world.size)))
-        slabs = [(rows, slice(0, self._domain.grid.shape[1])) for rows in self._all_rows]
+        blocks = list(map(self.domain.layout.block, range(self._world.size)))
+        slabs = [(rows, slice(0, self.domain.grid.shape[1])) for rows in self._all_rows]
         return block if blocks == slabs else self._move(block, blocks, slabs)
 
     def neighbouring_rows(self, slab: np.ndarray) -> dict[int, np.ndarray]:
         """The periodic rows before and after this rank's slab, by their index."""
-        rank, n_x = self._world.rank, self._domain.grid.shape[0]
+        rank, n_x = self._world.rank, self.domain.grid.shape[0]
         if self.count == 1 or rank >= self.count:
             return {}
         found, before, after = {}, (rank - 1) % self.count, (rank + 1) % self.count
@@ -153,7 +153,7 @@ class Slabs:
 
     def transpose(self, part: np.ndarray) -> tuple[slice, np.ndarray]:
         """Trade [columns, this rank's rows] for [its share of the columns, all rows]."""
-        world, shape = self._world, (len(part), self._domain.grid.shape[0])
+        world, shape = self._world, (len(part), self.domain.grid.shape[0])
         shares = self._shares(shape[0], min(self.count, shape[0]))
         share = shares[world.rank]
         if self.count == 1:

@@ -72,13 +72,14 @@ def _identity(stored: Mapping[str, Any]) -> dict[str, Any]:
 def _first_difference(saved: Mapping[str, Any], asked: Mapping[str, Any]) -> str:
     for name, declaration in DECLARATIONS.items():
         if declaration.fixed and name in saved and name in asked and saved[name] != asked[name]:
-            return f"{name}: the run has {_shown(saved[name])}, not {_shown(asked[name])}"
+            had, wanted = (_shown(table[name], declaration.metavar) for table in (saved, asked))
+            return f"{name}: the run has {had}, not {wanted}"
     return ""
 
 
-def _shown(value: Any) -> str:
+def _shown(value: Any, metavar: str | None) -> str:
     if isinstance(value, tuple):
-        return "x".join(map(str, value))
+        return ("," if "," in (metavar or "") else "x").join(map(str, value))
     return "none" if value is None else str(value)
 
 

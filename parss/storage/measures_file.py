@@ -24,7 +24,7 @@ from parss.storage.paths import is_present
 
 MEASURES = "measures.h5"
 RECORD_OVERHEAD = 4096  # bytes of HDF5's own, for each record
-_LARGEST_RECORD = 2**30  # bytes
+LARGEST_RECORD = 2**30  # bytes
 
 Record = Mapping[str, Any]  # numbers and arrays, by name
 
@@ -60,7 +60,7 @@ def _read_record(file: h5py.File, name: str) -> Record:
     dataset = h5py.h5d.open(file.id, name.encode())
     kind = dataset.get_type()
     dtype = kind.dtype
-    if dataset.shape != (1,) or dtype.itemsize > _LARGEST_RECORD or dtype.hasobject:
+    if dataset.shape != (1,) or dtype.itemsize > LARGEST_RECORD or dtype.hasobject:
         raise ValueError("it is not one record of numbers")
     table = np.empty(1, dtype)
     dataset.read(h5py.h5s.ALL, h5py.h5s.ALL, table, kind)

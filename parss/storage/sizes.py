@@ -8,9 +8,8 @@ from typing import NamedTuple
 from parss.errors import InputError
 from parss.settings.declarations import Settings, equation_of
 from parss.settings.schedules import count_due
-from parss.storage.measures_file import RECORD_OVERHEAD
+from parss.storage.measures_file import LARGEST_RECORD, RECORD_OVERHEAD
 
-CHECKPOINT_BYTES_PER_CELL = 44
 _CHECKPOINTS = 3  # two are kept, while a third is written
 _SNAPSHOT_OVERHEAD = 15_000  # bytes of attributes, of HDF5's own, and in snapshots.xdmf
 _ROW_BYTES = 190
@@ -26,7 +25,7 @@ class DiskUse(NamedTuple):
 
 def disk_use(settings: Settings, start: float, end: float, steps: float) -> DiskUse:
     """For settings whose grid is known, from the time `start` to `end` in so many steps."""
-    ends, cells = 1 + (end > start), math.prod(settings.n)
+    ends = 1 + (end > start)
     snapshots, measures = _scheduled(settings, start, end)
     measures += ends * (settings.measures != "none")
     rows = steps / settings.series_every if settings.series_every else min(steps, 300)
@@ -34,7 +33,7 @@ def disk_use(settings: Settings, start: float, end: float, steps: float) -> Disk
         snapshots * _snapshot_bytes(settings, settings.snapshot_precision)
         + ends * _snapshot_bytes(settings, "double")
         + 2 * measures * _record_bytes(settings)  # measures.h5, and the copy that replaces it
-        + _CHECKPOINTS * (CHECKPOINT_BYTES_PER_CELL * cells + len(settings.to_toml()))
+        + _CHECKPOINTS * checkpoint_bytes(settings)
         + _ROW_BYTES * rows
     )
     return DiskUse(snapshots + ends, measures, size)
@@ -42,6 +41,11 @@ def disk_use(settings: Settings, start: float, end: float, steps: float) -> Disk
 
 def require_room(settings: Settings, start: float, folder: Path) -> None:
     """Refuse a schedule whose files, from the time `start` on, cannot fit on the disk."""
+    if settings.measures != "none" and _record_bytes(settings) > LARGEST_RECORD / 2:
+        raise InputError(
+            f"the structure factor of {settings.n[0]}x{settings.n[1]} cells would take more than "
+            f"{LARGEST_RECORD // 2**21} MiB at each time: use --measures none"
+        )
     place = folder.absolute()
     usage = shutil.disk_usage(next(path for path in (place, *place.parents) if path.exists()))
     snapshots, measures = _scheduled(settings, start, settings.t_end)
@@ -59,6 +63,12 @@ def require_room(settings: Settings, start: float, folder: Path) -> None:
             f"has {usage.free / 2**30:.3g} GiB free: ask for fewer times with --snapshots and "
             "--measures, or use --snapshots-from or --snapshot-precision single"
         )
+
+
+def checkpoint_bytes(settings: Settings) -> float:
+    """The exponential scheme keeps one state, and the others a history."""
+    per_cell = 8 if settings.scheme == "exponential" else 44
+    return per_cell * math.prod(settings.n) + len(settings.to_toml()) + 6000
 
 
 def _scheduled(settings: Settings, start: float, end: float) -> tuple[float, float]:
