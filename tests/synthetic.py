@@ -58,3 +58,32 @@ def write_run(
 def coarsening_waves(shape=(64, 64), length=(12.8, 12.8)):
     """Waves whose length doubles whenever time grows eightfold."""
     return {100 / 8**age: wave(shape, length, (2 * 2**age, 0), 0.5**age) for age in (3, 2, 1, 0)}
+
+
+def linear_spectrum(shape, tension, epsilon, time):
+    """The exact S(k, t) of the linear equation with D = 1, from a flat film on cells of width 1."""
+    along_x, along_y = (4 * np.sin(np.pi * np.fft.fftfreq(n)) ** 2 for n in shape)
+    eigenvalue = along_x[:, None] + along_y
+    eigenvalue[0, 0] = 1
+    rate = tension * eigenvalue + epsilon**2 * eigenvalue**2
+    spectrum = -np.expm1(-2 * rate * time) / rate
+    spectrum[0, 0] = 0
+    return spectrum
+
+
+def linear_film(shape, tension, epsilon, time, random):
+    white = np.fft.fft2(random.normal(size=shape))
+    return np.fft.ifft2(white * np.sqrt(linear_spectrum(shape, tension, epsilon, time))).real
+
+
+def write_linear_run(folder, shape, tension, epsilon, times, seed, **settings):
+    """Its snapshots are random samples, and its series has the exact mean of W²."""
+    random, rows = np.random.default_rng(seed), np.geomspace(times[-1] / 1e5, times[-1], 101)
+    return write_run(
+        folder,
+        time=rows,
+        roughness=[np.sqrt(linear_spectrum(shape, tension, epsilon, t).mean()) for t in rows],
+        surfaces={t: linear_film(shape, tension, epsilon, t, random) for t in times},
+        **{"model": "linear", "tension": tension, "epsilon": epsilon, "noise": 1, "seed": seed},
+        **{"n": shape, "length": shape, "initial": "flat", "t_end": times[-1], **settings},
+    )

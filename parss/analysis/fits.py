@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,11 @@ class PowerLaw:
     def __call__(self, time: np.ndarray) -> np.ndarray:
         return self.prefactor * time**self.exponent
 
+    def scaled(self, time: float, value: float) -> "PowerLaw":
+        """The same law, for times and values that are multiplied by these."""
+        prefactor = self.prefactor * value / time**self.exponent
+        return replace(self, prefactor=prefactor, start=self.start * time, end=self.end * time)
+
 
 @dataclass(frozen=True)
 class LogarithmicLaw:
@@ -44,6 +49,14 @@ class LogarithmicLaw:
 
     def __call__(self, time: np.ndarray) -> np.ndarray:
         return self.intercept + self.rate * np.log(time)
+
+    def scaled(self, time: float, value: float) -> "LogarithmicLaw":
+        """The same law, for times and values that are multiplied by these."""
+        intercept = value * (self.intercept - self.rate * math.log(time))
+        ends = self.start * time, self.end * time
+        return LogarithmicLaw(
+            value * self.rate, intercept, *ends, self.points, value * self.scatter
+        )
 
     @property
     def formula(self) -> str:
@@ -65,6 +78,9 @@ class Estimate:
 
     def __str__(self) -> str:
         return format(self)
+
+    def __mul__(self, factor: float) -> "Estimate":
+        return Estimate(self.mean * factor, self.standard_error * abs(factor), self.count)
 
 
 def fit_logarithm(

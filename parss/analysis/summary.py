@@ -2,15 +2,19 @@
 
 import dataclasses
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
 from parss.analysis import tables
-from parss.analysis.groups import Group, fit_in_groups
-from parss.analysis.runs import RunAnalysis, measure_run
+from parss.analysis.convergence import Convergence, find_convergence
+from parss.analysis.groups import Group, fit_in_groups, have_one_window
+from parss.analysis.quantities import COMMON_QUANTITIES, GROWTH_EXPONENTS
+from parss.analysis.runs import Measured, RunAnalysis, measure_run
 from parss.analysis.selection import LeftOut, Selection
+from parss.analysis.sizes import SizeStudy, find_size_studies
 from parss.analysis.windows import Window
 from parss.errors import InputError
 
@@ -25,14 +29,20 @@ class Analysis:
         Each run's `name`, `run`, `fits`, `local_exponents`, `surfaces` and `warnings`.
     groups : list
         The runs that differ only in their seed, with `label`, `members`, `window` and the mean
-        `exponents`. Every run is in one group.
+        `exponents` and `surfaces`. A run that another continues is in no group itself.
     left_out : list
         The `name`, `path` and `reason` of each member of a folder that could not be analysed.
+    size_studies : list
+        Each set of groups that differ only in their domain's size, with `sizes` and `alpha`.
+    convergence : list
+        Each set of runs of one film that differ only in `n` or `dt`, with their `refinements`.
     """
 
     runs: list[RunAnalysis]
     groups: list[Group]
     left_out: list[LeftOut]
+    size_studies: list[SizeStudy] = field(default_factory=list)
+    convergence: list[Convergence] = field(default_factory=list)
 
     @property
     def ensembles(self) -> list[Group]:
@@ -49,12 +59,17 @@ class Analysis:
         for result in self.runs:
             blocks += [f"{result.name}: {tables.describe_run(result)}", tables.fit_table(result)]
             blocks.append("\n".join(f"  {line}" for line in tables.describe_laws(result)))
-            blocks += [tables.local_table(result), tables.surface_table(result)]
-        for group in self.ensembles:
-            blocks += [tables.describe_ensemble(group), tables.ensemble_table(group)]
-            blocks.append(tables.local_table(group))
-        if len(self.groups) > 1:
-            blocks += [tables.COMPARISON_TITLE, tables.comparison_table(self.groups)]
+            blocks.append(
+                tables.local_table(result.local_exponents, result.run.settings.units.time)
+            )
+            blocks.append(tables.surface_table(result))
+        for group in self.groups:
+            blocks += tables.group_blocks(group)
+        blocks += tables.comparison_blocks(self.groups)
+        for study in self.size_studies:
+            blocks += tables.size_blocks(study)
+        for refinements in self.convergence:
+            blocks += tables.convergence_blocks(refinements)
         blocks += [f"{one.name}: left out: {one.reason}" for one in self.left_out]
         return "\n\n".join(str(block) for block in blocks if block)
 
@@ -70,23 +85,29 @@ class Analysis:
             {
                 "runs": list(map(_run_to_dict, self.runs)),
                 "ensembles": [group_to_dict(group, fewest=2) for group in self.ensembles],
-                "groups": list(map(group_to_dict, self.groups)),
+                "groups": [group_to_dict(group) | _mean_measures(group) for group in self.groups],
                 "left_out": self.left_out,
+                "groups_share_a_window": have_one_window(self.groups),
+                "size_studies": [study.to_dict() for study in self.size_studies],
+                "convergence": self.convergence,
             }
         )
 
 
 def analyze_selection(selection: Selection, window: Window) -> Analysis:
-    """Measure every snapshot, and fit the coarsening laws over the window."""
+    """Gather each run's measurements, fit its laws over the window, and compare the runs."""
     results = []
+    measured: Measured = {}
     for name, run in list(selection.runs.items()):
         try:
-            results.append(measure_run(name, run))
+            results.append(measure_run(name, run, measured))
         except InputError as error:
             selection.leave_out(name, run.path, error)
     if not results:
         raise InputError("none of the runs can be read")
-    return Analysis(results, fit_in_groups(results, window), selection.left_out)
+    groups = fit_in_groups(results, window)
+    studies = find_size_studies(groups), find_convergence(results)
+    return Analysis(results, groups, selection.left_out, *studies)
 
 
 def _run_to_dict(result: RunAnalysis) -> dict[str, Any]:
@@ -99,11 +120,16 @@ def _run_to_dict(result: RunAnalysis) -> dict[str, Any]:
         "transient_end": result.stages.transient_end,
         "saturation_time": result.stages.saturation_time,
         "expected": result.expected.to_dict(),
-        "fits": {quantity: result.fits.get(quantity) for quantity in result.expected.quantities},
+        "fits": {
+            quantity: result.fits.get(quantity)
+            for quantity in (*COMMON_QUANTITIES, *result.quantities)
+        },
         "logarithmic_energy": result.logarithmic_energy,
         "local_exponents": result.local_exponents,
         "warnings": result.warnings,
-        "snapshots": result.surfaces,
+        "snapshots": [one.to_dict() for one in result.surfaces],
+        "continues": [{"path": str(path), "time": time} for path, time in result.continues.items()],
+        "units": result.run.settings.units,
     }
 
 
@@ -120,6 +146,19 @@ def group_to_dict(group: Group, fewest: int = 1) -> dict[str, Any]:
     }
 
 
+def _mean_measures(group: Group) -> dict[str, Any]:
+    growth = {
+        name: {
+            "estimate": group.growth_exponents.get(name),
+            "expected": next(iter(group.expected.exponents(name)), None),
+            "local": group.local_growth_exponents[name],
+        }
+        for name in GROWTH_EXPONENTS
+        if group.expected.roughens
+    }
+    return {"snapshots": [one.to_dict() for one in group.surfaces], "growth_exponents": growth}
+
+
 def json_ready(value: Any) -> Any:
     """Dataclasses as dicts, arrays as lists, and None for a number that JSON lacks."""
     if dataclasses.is_dataclass(value):
@@ -128,6 +167,9 @@ def json_ready(value: Any) -> Any:
         return {key: json_ready(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [json_ready(item) for item in value]
-    if isinstance(value, np.ndarray):
-        return json_ready(value.tolist())
+    if isinstance(value, np.ndarray | np.generic):
+        plain = value.tolist()
+        return plain if np.isfinite(value).all() else json_ready(plain)
+    if isinstance(value, Fraction):
+        return float(value)
     return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -7,20 +7,25 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from parss.analysis.expectations import Expectations
-from parss.analysis.surfaces import Surface
+from parss.analysis.continuations import Series
+from parss.analysis.expectations import Expectations, grid_of, shorter_side, wider_spacing
 from parss.errors import InputError
-from parss.storage.reader import StoredRun
+from parss.measures.measurement import Measurement
+from parss.settings.declarations import Settings, equation_of
 
 # In units of ε². The fastest wave grows by a factor e in 4ε², so mounds have long since formed.
 _COARSENING_START = 100
 # One pyramid of slope 1 that fills a square of side L has roughness L / (4√3). This is half that.
 _SPANNING_ROUGHNESS = 1 / (8 * math.sqrt(3))
 _STALLED_SHARE = 0.01  # of the energy, over a decade or more
+# By dimension. A linear film lacks about a tenth of its W² once this many waves fit in the box at
+# the longest wavelength that has relaxed. Its correlation length is then a quarter of that or less.
+_WAVES_IN_THE_BOX = {1: 4, 2: 2}
 
 SPANNING = "its mounds span half of the box"
 STRAIGHT = "its ridges run straight across the box"
 STALLED = "its energy has stopped falling"
+CORRELATED = "its heights are correlated over much of the box"
 _ALMOST = 1 - 1e-9
 
 WindowLike = str | Sequence[float | None] | None
@@ -28,34 +33,78 @@ WindowLike = str | Sequence[float | None] | None
 
 @dataclass(frozen=True)
 class Stages:
-    coarsening_start: float  # by when mounds have formed from ordinary noise
+    coarsening_start: float  # by when mounds have formed, or the roughness spans a few cells
     transient_end: float  # later than that, if the roughness shows that they had not
-    saturation_time: float | None  # the first row from which the film no longer coarsens freely
+    saturation_time: float | None  # the first row from which the film no longer grows freely
     saturation_cause: str
     last_time: float
 
 
-def find_stages(run: StoredRun, surfaces: Sequence[Surface], expected: Expectations) -> Stages:
-    time, settling = run.series["time"], _COARSENING_START * run.settings.epsilon**2
+def find_stages(
+    settings: Settings, series: Series, surfaces: Sequence[Measurement], expected: Expectations
+) -> Stages:
+    time, side = series["time"], shorter_side(grid_of(settings))
+    settling = _settling_time(settings, expected)
     if not time.size:
         return Stages(settling, settling, None, "", 0.0)
     start = float(time[0]) + settling
-    signs = {SPANNING: _spanning(run, surfaces, expected), STALLED: _stalled(run, expected)}
+    if expected.has_mounds:
+        signs = {
+            SPANNING: _spanning(series, side, surfaces, expected),
+            STALLED: _stalled(series, expected),
+        }
+    else:
+        signs = {CORRELATED: time >= _correlated(settings, float(time[0]), surfaces)}
     if expected.square_symmetry:
-        signs[STRAIGHT] = _straight(run, surfaces)
+        signs[STRAIGHT] = _straight(time, side, surfaces)
     onsets = [
         (float(time[rows][0]), cause)
         for cause, sign in signs.items()
         if (rows := sign & (time >= start)).any()
     ]
     saturation, cause = min(onsets) if onsets else (None, "")
-    transient_end = max(start, _end_of_first_growth(run, settling))
+    # Noise alone roughens a flat film no faster than as √t, so it has no exponential stage.
+    unstable = expected.has_mounds or _tension(settings) < 0
+    transient_end = max(start, _end_of_first_growth(series, settling)) if unstable else start
     return Stages(start, transient_end, saturation, cause, float(time.max()))
 
 
-def _end_of_first_growth(run: StoredRun, settling: float) -> float:
+def _tension(settings: Settings) -> float:
+    """ν in the growth rate −νk² − ε²k⁴ of a ripple on a flat film."""
+    return equation_of(settings).energy.mean_curvature(0)
+
+
+def _relaxation_time(settings: Settings, wavenumber: float) -> float:
+    rate = _tension(settings) * wavenumber**2 + settings.epsilon**2 * wavenumber**4
+    return 1 / rate if rate > 0 else math.inf
+
+
+def _settling_time(settings: Settings, expected: Expectations) -> float:
+    """How long a film takes to forget its start."""
+    if expected.has_mounds:
+        return _COARSENING_START * settings.epsilon**2
+    if (tension := _tension(settings)) < 0:
+        return _COARSENING_START * (settings.epsilon / tension) ** 2
+    cells = 2 * _relaxation_time(settings, 1 / wider_spacing(grid_of(settings)))
+    return cells if cells < math.inf else settings.dt
+
+
+def _correlated(settings: Settings, first: float, surfaces: Sequence[Measurement]) -> float:
+    """When the box begins to limit a rough film: by the linear terms alone, or as measured."""
+    grid = grid_of(settings)
+    wavelength = shorter_side(grid) / _WAVES_IN_THE_BOX[grid.dimensions]
+    linear = _relaxation_time(settings, 2 * math.pi / wavelength) / 2
+    long = (
+        one.time
+        for one in surfaces
+        if one.time > first and (one.correlation_length or 0) >= wavelength / 4
+    )
+    return min(first + linear if _tension(settings) >= 0 else math.inf, next(long, math.inf))
+
+
+def _end_of_first_growth(series: Series, settling: float) -> float:
     """When the roughness, after its first decay, stops growing faster than in proportion to t."""
-    time, roughness = run.series["time"], run.series["roughness"]
+    time, roughness = series["time"], series["roughness"]
     age, row = time - time[0], int(roughness.argmin())
     trough, latest_onset = time[row], max(10 * age[row], settling)
     # Multiplied out, since an age or a roughness may be zero.
@@ -66,11 +115,13 @@ def _end_of_first_growth(run: StoredRun, settling: float) -> float:
     return float(time[onsets[0] + np.argmin(np.append(rapid[onsets[0] :], False))])
 
 
-def _spanning(run: StoredRun, surfaces: Sequence[Surface], expected: Expectations) -> np.ndarray:
+def _spanning(
+    series: Series, side: float, surfaces: Sequence[Measurement], expected: Expectations
+) -> np.ndarray:
     """The rows from which mounds span half of the shorter side."""
-    time, side = run.series["time"], min(run.settings.length or (math.inf,))
+    time = series["time"]
     if expected.facet_slope is not None:
-        large = run.series["roughness"] >= _SPANNING_ROUGHNESS * expected.facet_slope * side
+        large = series["roughness"] >= _SPANNING_ROUGHNESS * expected.facet_slope * side
     elif sizes := [(one.time, one.mound_size) for one in surfaces if one.time and one.mound_size]:
         logarithms = np.log(time, where=time > 0, out=np.full(time.size, -math.inf))
         when, size = np.log(sizes).T
@@ -81,18 +132,17 @@ def _spanning(run: StoredRun, surfaces: Sequence[Surface], expected: Expectation
     return np.logical_and.accumulate(large[::-1])[::-1]
 
 
-def _straight(run: StoredRun, surfaces: Sequence[Surface]) -> np.ndarray:
+def _straight(time: np.ndarray, side: float, surfaces: Sequence[Measurement]) -> np.ndarray:
     """The rows from which ridges stay a quarter of the side long. Mounds get there later."""
-    least = min(run.settings.length or (math.inf,)) / 4
     long = itertools.takewhile(
-        lambda one: one.mound_size and one.ridge_length >= least, surfaces[::-1]
+        lambda one: one.mound_size and one.ridge_length >= side / 4, surfaces[::-1]
     )
-    return run.series["time"] >= min((one.time for one in long), default=math.inf)
+    return time >= min((one.time for one in long), default=math.inf)
 
 
-def _stalled(run: StoredRun, expected: Expectations) -> np.ndarray:
+def _stalled(series: Series, expected: Expectations) -> np.ndarray:
     """The rows after which the energy hardly falls, though the run lasts ten times as long."""
-    time, energy, roughness = (run.series[name] for name in ("time", "energy", "roughness"))
+    time, energy, roughness = (series[name] for name in ("time", "energy", "roughness"))
     if expected.driven:
         return np.zeros(time.size, dtype=bool)
     if expected.facet_slope is not None:  # The ridges hold all the energy, so it tends to zero.

@@ -1,4 +1,4 @@
-"""Fit the coarsening exponents of runs, and measure their surfaces.
+"""Fit the growth exponents of runs, and measure their surfaces.
 
 Runs that differ only in their seed form a group, with a mean and a standard
 error, and the groups are compared. A run may still be in progress.
@@ -30,7 +30,7 @@ def add_runs_and_window(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--window",
         metavar="START:END",
-        help="times to fit; either may be left out (default: from 100 epsilon^2 to saturation)",
+        help="times to fit; either may be left out (default: from the first transient to saturation)",
     )
 
 

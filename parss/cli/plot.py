@@ -11,7 +11,8 @@ from parss.analysis.selection import select_runs
 from parss.analysis.windows import Window
 from parss.cli.analyze import add_runs_and_window
 from parss.errors import FINISHED
-from parss.figures.gallery import parse_times, write_gallery
+from parss.figures.gallery import write_gallery
+from parss.figures.subjects import SUBJECTS, parse_times
 from parss.text import typed_path
 
 
@@ -19,14 +20,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_runs_and_window(parser)
     parser.add_argument(
         "--format",
-        default="png,html",
         metavar="LIST",
-        help="any of png, pdf (figures), html (report), gif, mp4 (movie) (default: png,html)",
+        help="any of png, pdf (figures), html (report), gif, mp4 (movie) (default: png,html; "
+        "png with --only)",
+    )
+    parser.add_argument(
+        "--only", metavar="NAME,...", help=f"draw these figures alone: {', '.join(SUBJECTS)}"
     )
     parser.add_argument(
         "--times",
         metavar="LIST",
-        help="the snapshots to draw, as in 10,100,500 (default: up to six, spread over log t)",
+        help="the times to draw, as in 10,100,500 (default: up to six, spread over log t)",
     )
     parser.add_argument(
         "--output",
@@ -38,10 +42,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(arguments: argparse.Namespace) -> int:
     window, times = Window.parse(arguments.window), parse_times(arguments.times)
-    formats = [kind.strip().lower() for kind in arguments.format.split(",")]
+    only = [] if arguments.only is None else _words(arguments.only)
+    default = "png" if only else "png,html"
+    formats = _words(default if arguments.format is None else arguments.format)
     selection = select_runs(arguments.runs)
     named = {path.resolve(): path for path in map(typed_path, arguments.runs)}
     folder = arguments.output or Path(*named.values() if len(named) == 1 else ()) / "figures"
-    for path in write_gallery(selection, folder, formats, window, times):
+    for path in write_gallery(selection, folder, formats, window, times, only):
         print(path, flush=True)
     return FINISHED
+
+
+def _words(text: str) -> list[str]:
+    return [word.strip().lower() for word in text.split(",")]

@@ -1,87 +1,192 @@
-"""The statistics of a run's surfaces: spectra, correlations, slopes and sizes."""
+"""The statistics of the surfaces of a run or a group: spectra, correlations, slopes and sizes."""
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
-import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
-from parss.analysis.runs import RunAnalysis
-from parss.analysis.surfaces import Surface
-from parss.figures.laws import curve_of, draw_laws
+from parss.analysis.ensembles import MeanCurve, MeanSurface
+from parss.analysis.groups import Group
+from parss.analysis.quantities import unit_of
+from parss.figures.laws import curve_of, draw_laws, group_title
 from parss.figures.style import (
     GUIDES,
-    LABELS,
     PAGE_WIDTH,
+    axis_label,
+    draw_curve,
     figure_style,
     finish_axes,
+    literal,
     new_figure,
+    time_styles,
 )
+from parss.measures.measurement import Measurement
+from parss.units import Units
 
-_SPECTRUM_RANGE = (
-    1e-14  # of the structure factor's axis, so that round-off does not squash the curves
-)
-_DENSITY_RANGE = 1e-4  # of the colour scale: the ridges between the facets hold few of the vertices
+_SPECTRUM_RANGE = 1e-14  # of the structure factor's axis, so that round-off does not squash it
+_DENSITY_RANGE = 1e-4  # of the colour scale: the ridges between facets hold few of the vertices
 
 
 @figure_style()
-def spectra_figure(result: RunAnalysis, surfaces: Sequence[Surface]) -> Figure:
-    """Structure factor, height correlation and slopes of these surfaces, and the mound size."""
-    figure, ((factor_axes, correlation_axes), (slope_axes, size_axes)) = new_figure(2, 2)
-    colours = matplotlib.colormaps["viridis"](np.linspace(0, 0.85, len(surfaces)))
-    for surface, colour in zip(surfaces, colours, strict=True):
-        slopes, label = surface.slopes, f"$t$ = {surface.time:.5g}"
-        # The empty bin at the end brings the curve down to the axis.
-        beyond = 2 * slopes.slope[-1] - slopes.slope[-2] if slopes.slope.size > 1 else 0.01
-        slope_axes.plot([*slopes.slope, beyond], [*slopes.density, 0], color=colour, label=label)
-        if surface.mound_size is None:
-            continue
-        factor, correlation = surface.structure_factor, surface.height_correlation
-        shown = factor.values > _SPECTRUM_RANGE * factor.values.max()
-        values = np.where(shown, factor.values, np.nan)
-        # A ring with no neighbour on show would be a line of no length.
-        alone = shown & ~np.r_[False, shown[:-1]] & ~np.r_[shown[1:], False]
-        factor_axes.plot(factor.wavenumber, values, ".-", color=colour, markevery=list(alone))
-        correlation_axes.plot(correlation.distance, correlation.values, color=colour)
-
-    finish_axes(factor_axes, "wavenumber $k$", "structure factor $S(k)$")
-    finish_axes(correlation_axes, "distance $r$", "height-height correlation $H(r)$")
-    finish_axes(
-        slope_axes, r"slope $|\nabla\phi|$", "probability density", log_x=False, log_y=False
-    )
-    if (selected := result.expected.facet_slope) is not None:
-        slope_axes.axvline(selected, **GUIDES[0], linewidth=0.8, zorder=1)
-    slope_axes.set(xlim=(0, None), ylim=(0, None))
-    figure.legend(loc="outside upper center", ncols=min(len(surfaces), 6))
-
-    draw_laws(size_axes, [curve_of(result, "mound_size")], LABELS["mound_size"], marker="o")
+def spectra_figure(group: Group, surfaces: Sequence[MeanSurface]) -> Figure:
+    """Structure factor, height correlation and slopes at these times, and the pattern's size."""
+    figure, panels = new_figure(2, 2)
+    *statistics, size_axes = np.ravel(panels)
+    units, dimensions = group.units, group.grid.dimensions
+    for surface, style in zip(
+        surfaces, time_styles([one.time for one in surfaces], units), strict=True
+    ):
+        draw_statistics(statistics, surface, units, dimensions, **style)
+    finish_statistics(statistics, units, dimensions)
+    if (selected := group.expected.facet_slope) is not None:
+        statistics[2].axvline(selected * units.slope, **GUIDES[0], linewidth=0.8, zorder=1)
+    _legend_of_times(figure, statistics[2], group)
+    size = _size_of(group)
+    draw_laws(size_axes, [curve_of(group, size, units, marker="o")], axis_label(size, units), units)
     return figure
 
 
 @figure_style()
-def symmetry_figure(result: RunAnalysis, surfaces: Sequence[Surface]) -> Figure:
+def collapse_figure(group: Group, surfaces: Sequence[MeanSurface]) -> Figure | None:
+    """The same three curves in units of each time's own size, roughness and slope.
+
+    A film that scales has one curve for all times. A film with a measured α and z also gets S(k, t)
+    scaled by those.
+    """
+    size, dimensions, growth = _size_of(group), group.grid.dimensions, group.growth_exponents
+    if len(surfaces := [one for one in surfaces if one.time > 0 and one.mean(size)]) < 2:
+        return None
+    figure, panels = new_figure(2, 2) if "z" in growth else new_figure(1, 3, size=(9, 2.9))
+    panels = np.ravel(panels)
+    for surface, style in zip(
+        surfaces, time_styles([one.time for one in surfaces], group.units), strict=True
+    ):
+        draw_collapse(panels, surface, size, dimensions, **style)
+        if "z" in growth:
+            factor, length = surface.structure_factor, surface.time ** (1 / growth["z"].mean)
+            power = length ** -(dimensions + 2 * growth["alpha"].mean)
+            _draw_spectrum(panels[3], factor.scaled(length, power), color=style["color"])
+    finish_collapse(panels, size, dimensions)
+    if "z" in growth:
+        finish_axes(panels[3], "$k\\,t^{1/z}$", rf"$S/t^{{({dimensions} + 2\alpha)/z}}$")
+        panels[3].set_title(rf"$\alpha$ = {growth['alpha']:.3f},  $z$ = {growth['z']:.2f}")
+    _legend_of_times(figure, panels[2], group)
+    return figure
+
+
+def draw_statistics(
+    panels: Sequence[Axes], surface: MeanSurface, units: Units, dimensions: int, **style: Any
+) -> None:
+    """S(k), H(r) and the slopes, in three panels."""
+    k, power, r, square = (
+        unit_of(name, units, dimensions).size
+        for name in ("wavenumber", "structure_factor", "distance", "height_correlation")
+    )
+    _draw_three(panels, surface, [(k, power), (r, square), (units.slope, 1 / units.slope)], style)
+
+
+def finish_statistics(panels: Sequence[Axes], units: Units, dimensions: int) -> None:
+    names = ("wavenumber", "structure_factor", "distance", "height_correlation")
+    labels = [axis_label(name, units, dimensions) for name in names]
+    _finish_three(panels, *labels, r"slope $|\nabla\phi|$")
+
+
+def draw_collapse(
+    panels: Sequence[Axes], surface: MeanSurface, size: str, dimensions: int, **style: Any
+) -> None:
+    """S(k), H(r) and the slopes without dimensions. `size` names the length that scales them."""
+    length, roughness, slope = (surface.mean(name) for name in (size, "roughness", "slope"))
+    if length and roughness and slope:
+        spectrum = length, 1 / (roughness**2 * length**dimensions)
+        factors = [spectrum, (1 / length, 1 / (2 * roughness**2)), (1 / slope, slope)]
+        _draw_three(panels, surface, factors, style)
+
+
+def finish_collapse(panels: Sequence[Axes], size: str, dimensions: int) -> None:
+    length = r"\lambda" if size == "mound_size" else r"\xi"
+    volume = length + ("^2" if dimensions == 2 else "")
+    labels = f"$k{length}$", f"$S/W^2{volume}$", f"$r/{length}$", "$H/2W^2$"
+    _finish_three(panels, *labels, "slope / mean slope")
+
+
+def _draw_three(
+    panels: Sequence[Axes],
+    surface: MeanSurface,
+    factors: Sequence[tuple[float, float]],
+    style: dict[str, Any],
+) -> None:
+    # An empty bin at the end brings the slopes' curve down to the axis.
+    slopes = surface.slopes
+    beyond = slopes.x[-1] + 1 / slopes.values.sum()
+    ended = MeanCurve(
+        *map(np.append, vars(slopes).values(), (beyond, 0, slopes.standard_error[-1]))
+    )
+    draw_curve(panels[2], ended.scaled(*factors[2]), **style)
+    if surface.mean("roughness"):
+        _draw_spectrum(panels[0], surface.structure_factor.scaled(*factors[0]), **style)
+        draw_curve(panels[1], surface.height_correlation.scaled(*factors[1]), **style)
+
+
+def _finish_three(panels: Sequence[Axes], *labels: str) -> None:
+    finish_axes(panels[0], *labels[:2])
+    finish_axes(panels[1], *labels[2:4])
+    finish_axes(panels[2], labels[4], "probability density", log_x=False, log_y=False)
+    panels[2].set(xlim=(0, None), ylim=(0, None))
+
+
+def _draw_spectrum(axes: Axes, factor: MeanCurve, **style: Any) -> None:
+    factor = _in_log_bins(factor)
+    shown = factor.values > _SPECTRUM_RANGE * factor.values.max()
+    # A ring with no neighbour on show would be a line of no length.
+    alone = shown & ~np.r_[False, shown[:-1]] & ~np.r_[shown[1:], False]
+    visible = replace(factor, values=np.where(shown, factor.values, np.nan))
+    draw_curve(axes, visible, **style | {"marker": ".", "markevery": list(alone)})
+
+
+def _in_log_bins(factor: MeanCurve) -> MeanCurve:
+    """Rings within 4% of each other, averaged. In one dimension a ring is one noisy mode."""
+    bins = np.unique(np.floor(25 * np.log(factor.x)), return_inverse=True)[1]
+    count = np.bincount(bins)
+    x, values = (np.bincount(bins, column) / count for column in (factor.x, factor.values))
+    return MeanCurve(x, values, np.sqrt(np.bincount(bins, factor.standard_error**2)) / count)
+
+
+def _size_of(group: Group) -> str:
+    return "mound_size" if group.expected.has_mounds else "correlation_length"
+
+
+def _legend_of_times(figure: Figure, axes: Axes, group: Group) -> None:
+    lines, labels = axes.get_legend_handles_labels()
+    title = literal(group_title(group)) if len(group.members) > 1 else None
+    figure.legend(lines, labels, loc="outside upper center", ncols=min(len(lines), 6), title=title)
+
+
+@figure_style()
+def symmetry_figure(group: Group, surfaces: Sequence[Measurement]) -> Figure:
     """The slopes of the first of these surfaces that has mounds and of the last, and the sizes."""
-    mounded = [one for one in surfaces[:-1] if one.time >= result.stages.coarsening_start]
-    shown = [*mounded[:1], surfaces[-1]]
+    start, units = group.members[0].stages.coarsening_start, group.units
+    shown = [*[one for one in surfaces[:-1] if one.time >= start][:1], surfaces[-1]]
     figure, panels = new_figure(1, len(shown) + 1, size=(PAGE_WIDTH * (len(shown) + 2) / 3, 2.8))
     for axes, surface in zip(panels, shown, strict=False):
-        draw_slope_plane(axes, surface)
-    guides = result.expected.exponents("mound_size")
+        draw_slope_plane(axes, surface, units)
+    guides = group.expected.exponents("mound_size")
     curves = [
-        replace(curve_of(result, quantity, name), guides=guides)
+        replace(curve_of(group, quantity, units, marker="o"), guides=guides, name=name)
         for quantity, name in (("axis_size", "axes"), ("diagonal_size", "diagonals"))
     ]
-    draw_laws(panels[-1], curves, "size", marker="o")
+    draw_laws(panels[-1], curves, units.length.label("size"), units)
     return figure
 
 
-def draw_slope_plane(axes: Axes, surface: Surface) -> None:
-    plane = surface.slope_plane
+def draw_slope_plane(axes: Axes, surface: Measurement, units: Units | None = None) -> None:
+    plane, units = surface.slope_plane, units or Units()
     assert plane is not None
     reach, peak = plane.slope[-1] + (plane.slope[1] - plane.slope[0]) / 2, plane.density.max() or 1
+    reach *= units.slope
     image = axes.imshow(
         np.maximum(plane.density, _DENSITY_RANGE * peak).T,
         origin="lower",
@@ -91,6 +196,6 @@ def draw_slope_plane(axes: Axes, surface: Surface) -> None:
         interpolation="nearest",
     )
     axes.set(xlabel=r"$p = \partial_x\phi$", ylabel=r"$q = \partial_y\phi$")
-    axes.set_title(f"density of slopes,  $t$ = {surface.time:.5g}")
+    axes.set_title(f"density of slopes,  $t$ = {units.time.format(surface.time, digits=5)}")
     axes.locator_params(nbins=4)
     axes.figure.colorbar(image, cax=axes.inset_axes((1.04, 0, 0.05, 1)))

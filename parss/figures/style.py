@@ -9,13 +9,17 @@ from typing import Any
 
 import matplotlib.style
 import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import LogFormatterSciNotation, LogLocator, NullFormatter
 
+from parss.analysis.ensembles import MeanCurve
+from parss.analysis.quantities import unit_of
 from parss.errors import InputError
 from parss.storage.atomic import written_whole
+from parss.units import Units
 
 PAGE_WIDTH = 7.0  # inches: the text width of a two-column journal
 PANEL_HEIGHT = 2.8
@@ -42,14 +46,22 @@ _STYLE = {
 }
 TIME = "time $t$"
 LABELS = {
+    "time": TIME,
     "energy": "energy $E$",
     "roughness": "roughness $W$",
+    "correlation_length": r"correlation length $\xi$",
     "mound_size": r"mound size $\lambda$",
     "slope": r"mean slope $|\nabla\phi|$",
     "axis_size": "size along the axes",
     "diagonal_size": "size along the diagonals",
+    "beta": r"$\beta$",
+    "alpha": r"$\alpha$",
+    "z": "$z$",
+    "wavenumber": "wavenumber $k$",
+    "structure_factor": "structure factor $S(k)$",
+    "distance": "distance $r$",
+    "height_correlation": "height-height correlation $H(r)$",
 }
-LONGEST_LEGEND = 8
 # The lines that show what is expected.
 GUIDES: list[dict[str, Any]] = [
     {"color": "0.35", "linestyle": dashes} for dashes in (":", "-.", (0, (5, 3)))
@@ -84,6 +96,32 @@ def group_styles(count: int) -> list[dict[str, Any]]:
     return [{"color": f"C{index % 10}", "marker": "os^vDPX"[index % 7]} for index in range(count)]
 
 
+def time_styles(times: Sequence[float], units: Units) -> list[dict[str, Any]]:
+    """A colour and a label for each of several times, from dark to light."""
+    colours = matplotlib.colormaps["viridis"](np.linspace(0, 0.85, len(times)))
+    return [
+        {"color": colour, "label": f"$t$ = {units.time.format(time, digits=5)}"}
+        for time, colour in zip(times, colours, strict=True)
+    ]
+
+
+def axis_label(quantity: str, units: Units, dimensions: int = 2) -> str:
+    """The quantity's name and symbol, with its physical unit if it has one."""
+    return unit_of(quantity, units, dimensions).label(LABELS.get(quantity) or literal(quantity))
+
+
+def draw_curve(axes: Axes, curve: MeanCurve, **style: Any) -> Line2D:
+    """A mean curve, in a band of one standard error to either side."""
+    (line,) = axes.plot(curve.x, curve.values.ravel(), **style)
+    if np.isfinite(curve.standard_error).any():
+        low, high = (np.ravel(curve.values + sign * curve.standard_error) for sign in (-1, 1))
+        # A band may reach zero, and must not stretch a logarithmic axis.
+        band = np.column_stack([np.r_[curve.x, curve.x[::-1]], np.r_[low, high[::-1]]])
+        shape = PolyCollection([band[np.isfinite(band[:, 1])]], color=line.get_color(), lw=0)
+        axes.add_collection(shape, autolim=False).set_alpha(0.25)
+    return line
+
+
 def literal(text: str) -> str:
     """A user's text, escaped so that matplotlib gives no meaning to `$` or a leading `_`."""
     if len(text) > _LONGEST_LABEL:  # A formula may be longer than the figure is wide.
@@ -92,12 +130,31 @@ def literal(text: str) -> str:
     return f" {escaped}" if escaped.startswith("_") else escaped
 
 
-def legend_above(figure: Figure, lines: Sequence[Artist], names: Sequence[str]) -> None:
-    """A legend above the panels, where a user's long names cover nothing."""
+def distinct_labels(names: Sequence[str]) -> list[str]:
+    """Users' names as labels, numbered in order if shortening would make two of them alike."""
     labels = list(map(literal, names))
+    if len(set(labels)) == len(labels):
+        return labels
+    return [literal(f"{row}: {name}") for row, name in enumerate(names, start=1)]
+
+
+def legend_above(figure: Figure, names: Sequence[str], styles: Sequence[dict[str, Any]]) -> None:
+    """A legend above the panels, where a user's long names cover nothing."""
+    labels, lines = distinct_labels(names), [Line2D([], [], **style) for style in styles]
     across = max(1, min(4, 110 // (8 + max(map(len, labels)))))
     figure.legend(lines, labels, loc="outside upper center", ncols=across)
     figure.set_figheight(figure.get_figheight() + _LEGEND_ROW * math.ceil(len(labels) / across))
+
+
+def panel_grid(count: int) -> tuple[Figure, list[Axes]]:
+    """A figure with this many panels, in rows of up to three. Call it under `figure_style`."""
+    columns = 2 if count in (2, 4) else min(count, 3)
+    rows = math.ceil(count / columns)
+    width = PAGE_WIDTH * (1 if columns > 1 else 0.6)
+    figure, panels = new_figure(rows, columns, size=(width, 0.3 + 2.3 * rows))
+    for axes in np.ravel(panels)[count:]:
+        axes.remove()
+    return figure, list(np.ravel(panels)[:count])
 
 
 def save_figure(figure: Figure, path: Path, dpi: int | None = None) -> Path:

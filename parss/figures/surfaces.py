@@ -1,12 +1,14 @@
 """Pictures and movies of φ beside Δφ, in which the ridges and valleys stand out."""
 
 import contextlib
+import functools
 import logging
 import math
 import shutil
 import subprocess
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
 
@@ -18,10 +20,23 @@ from PIL import Image
 from scipy import sparse
 from tqdm import tqdm
 
-from parss.analysis.strips import padded_strips, spacing
+from parss.analysis.expectations import grid_of
+from parss.analysis.quantities import unit_of
 from parss.errors import InputError, ParssError
-from parss.figures.style import InlineFigure, complete_file, figure_style
+from parss.figures.style import (
+    PAGE_WIDTH,
+    PANEL_HEIGHT,
+    InlineFigure,
+    complete_file,
+    figure_style,
+    time_styles,
+)
+from parss.grid import Grid, cell_centres
+from parss.measures.measurement import Measurement
+from parss.measures.surface import SnapshotSurface
+from parss.storage.reader import StoredRun
 from parss.storage.snapshot import Snapshot
+from parss.units import Units
 
 _LONGEST_TRUE_SHAPE = 4.0  # a thinner domain is stretched, or it would be a line
 # Inches around an image. An automatic layout would be slow, and would shake in a movie.
@@ -38,12 +53,39 @@ _FRAME_RATES = (2, 25)
 logger = logging.getLogger(__name__)
 
 
+@dataclass(frozen=True)
+class Frame:
+    """A surface that can be drawn."""
+
+    time: float
+    grid: Grid
+    units: Units
+    fields: Callable[[], tuple[np.ndarray, np.ndarray]]  # reads φ and Δφ, indexed [x, y]
+
+    @classmethod
+    def of(cls, snapshot: Snapshot, units: Units) -> "Frame":
+        grid = Grid(snapshot.shape, snapshot.length)
+        return cls(snapshot.time, grid, units, functools.partial(surface_pictures, snapshot))
+
+
+def frames_of(run: StoredRun, *, every_time: bool = False) -> list[Frame]:
+    """The snapshots. If they are just the first and the last, also the run's small pictures."""
+    units = run.settings.units
+    frames = {one.time: Frame.of(one, units) for one in run.snapshots}
+    for record in run.measure_records if every_time or len(frames) <= 2 else ():
+        if (one := Measurement.from_record(record)).picture and one.time not in frames:
+            frames[one.time] = Frame(one.time, grid_of(run.settings), units, one.picture.fields)
+    return [frames[time] for time in sorted(frames)]
+
+
 @figure_style()
-def surface_figure(snapshots: Sequence[Snapshot]) -> Figure:
-    """φ beside Δφ for each snapshot: one pair a row, or two if there are more than two."""
-    aspect = _box_aspect(snapshots[0])
-    columns = 4 if len(snapshots) > 2 and aspect > 0.45 else 2
-    rows = math.ceil(2 * len(snapshots) / columns)
+def surface_figure(frames: Sequence[Frame]) -> Figure:
+    """φ beside Δφ for each frame: one pair a row, or two if there are more than two."""
+    if frames[0].grid.dimensions == 1:
+        return _profile_figure(frames)
+    aspect = _box_aspect(frames[0].grid)
+    columns = 4 if len(frames) > 2 and aspect > 0.45 else 2
+    rows = math.ceil(2 * len(frames) / columns)
     width = (2.4 if columns == 2 else 1.5) / max(1, math.sqrt(aspect))
     height = width * aspect
     pitch_x, pitch_y = _LEFT + width + _RIGHT, _BOTTOM + height + _TOP
@@ -54,32 +96,52 @@ def surface_figure(snapshots: Sequence[Snapshot]) -> Figure:
         x, y = (column + _LEFT / pitch_x) / columns, (rows - 1 - row + _BOTTOM / pitch_y) / rows
         return figure.add_axes((x, y, width / pitch_x / columns, height / pitch_y / rows))
 
-    for index, snapshot in enumerate(snapshots):
-        _draw_surface(panel(2 * index), panel(2 * index + 1), snapshot)
+    for index, frame in enumerate(frames):
+        _draw_surface(panel(2 * index), panel(2 * index + 1), frame)
     return figure
 
 
-def _draw_surface(left: Axes, right: Axes, snapshot: Snapshot) -> None:
+def _profile_figure(frames: Sequence[Frame]) -> Figure:
+    """A film in one dimension: the height along the line, at each time."""
+    figure = InlineFigure(figsize=(PAGE_WIDTH, PANEL_HEIGHT))
+    axes, units = figure.add_axes((0.1, 0.16, 0.87, 0.72)), frames[0].units
+    axis = int(np.argmax(frames[0].grid.shape))
+    side = frames[0].grid.length[axis] * units.length.size
+    for frame, style in zip(frames, time_styles([one.time for one in frames], units), strict=True):
+        heights = frame.fields()[0].ravel() * units.height.size
+        axes.plot(cell_centres(heights.size, side / heights.size), heights, linewidth=0.7, **style)
+    smoothed = "" if heights.size == frames[0].grid.cells else "  (smoothed)"
+    axes.set_xlabel(units.length.label(f"${'xy'[axis]}$") + smoothed)
+    axes.set(ylabel=units.height.label(r"$\phi$"), xlim=(0, side))
+    figure.legend(loc="upper center", ncols=6)
+    return figure
+
+
+def _draw_surface(left: Axes, right: Axes, frame: Frame) -> None:
     """φ on the left and Δφ on the right, with x across and y upward."""
-    height, curvature = surface_pictures(snapshot)
-    when = f"$t$ = {snapshot.time:.5g}"
+    (height, curvature), units = frame.fields(), frame.units
+    per_length = unit_of("wavenumber", units)
+    height = height * units.height.size
+    curvature = curvature * units.slope * per_length.size
+    when = "" if math.isnan(frame.time) else f",  $t$ = {units.time.format(frame.time, digits=5)}"
     limit = float(np.abs(curvature).max()) or 1.0
     low, high = float(height.min()), float(height.max())
     if high - low <= 1e-13 * abs(high):  # flat, round-off aside
         low, high = low - 1, high + 1
-    _draw_field(left, height, snapshot, "viridis", (low, high))
-    _draw_field(right, curvature, snapshot, "RdBu_r", (-limit, limit))
-    left.set_title(rf"$\phi$,  {when}")
-    right.set_title(rf"$\Delta\phi$,  {when}")
+    _draw_field(left, height, frame, "viridis", (low, high))
+    _draw_field(right, curvature, frame, "RdBu_r", (-limit, limit))
+    left.set_title(units.height.label(r"$\phi$") + when)
+    right.set_title(per_length.label(r"$\Delta\phi$") + when)
 
 
 def _draw_field(
-    axes: Axes, field: np.ndarray, snapshot: Snapshot, colours: str, limits: tuple[float, float]
+    axes: Axes, field: np.ndarray, frame: Frame, colours: str, limits: tuple[float, float]
 ) -> None:
+    grid, unit = frame.grid, frame.units.length
     image = axes.imshow(
         field.T,
         origin="lower",
-        extent=(0, snapshot.length[0], 0, snapshot.length[1]),
+        extent=(0, grid.length[0] * unit.size, 0, grid.length[1] * unit.size),
         aspect="auto",
         cmap=colours,
         vmin=limits[0],
@@ -87,17 +149,18 @@ def _draw_field(
         interpolation="hanning",
         interpolation_stage="data",
     )
-    axes.set_box_aspect(_box_aspect(snapshot))
-    axes.set_xlabel("$x$" if field.shape == snapshot.shape else "$x$  (smoothed)", labelpad=1)
-    axes.set_ylabel("$y$", labelpad=1)
+    axes.set_box_aspect(_box_aspect(grid))
+    smoothed = "" if field.shape == grid.shape else "  (smoothed)"
+    axes.set_xlabel(unit.label("$x$") + smoothed, labelpad=1)
+    axes.set_ylabel(unit.label("$y$"), labelpad=1)
     axes.locator_params(nbins=4, steps=[1, 2, 4, 5, 10])
     bar = axes.figure.colorbar(image, cax=axes.inset_axes((1.04, 0, 0.05, 1)))
     bar.ax.yaxis.set_offset_position("left")  # a common factor must not run into the title
     bar.ax.ticklabel_format(axis="y", scilimits=(-2, 4))  # nor a long label out of its margin
 
 
-def _box_aspect(snapshot: Snapshot) -> float:
-    ratio = snapshot.length[1] / snapshot.length[0]
+def _box_aspect(grid: Grid) -> float:
+    ratio = grid.length[1] / grid.length[0]
     return min(max(ratio, 1 / _LONGEST_TRUE_SHAPE), _LONGEST_TRUE_SHAPE)
 
 
@@ -108,9 +171,9 @@ def surface_pictures(snapshot: Snapshot, pixels: int = 1024) -> tuple[np.ndarray
     """
     snapshot.verify()
     along_x, along_y = (_shrinking_matrix(cells, pixels) for cells in snapshot.shape)
-    h_x, h_y = spacing(snapshot)
+    h_x, h_y = (surface := SnapshotSurface(snapshot)).grid.spacing
     height, curvature = np.zeros((2, along_x.shape[0], along_y.shape[0]))
-    for rows, padded in padded_strips(snapshot):
+    for rows, padded in surface.padded_strips():
         laplacian = np.diff(padded[:, 1:-1], 2, axis=0) / h_x**2
         laplacian += np.diff(padded[1:-1], 2, axis=1) / h_y**2
         touched = np.unique(along_x[:, rows].indices)
@@ -132,20 +195,20 @@ def _shrinking_matrix(cells: int, pixels: int) -> sparse.csc_matrix:
     return sparse.csc_matrix((weights, (row, column)), shape=(pixels, cells))
 
 
-def save_movie(snapshots: Sequence[Snapshot], path: Path) -> Path:
-    """Write a `.gif` or an `.mp4` with a frame for each snapshot, and return the path."""
-    if path.suffix == ".gif" and len(snapshots) > MOST_GIF_FRAMES:
+def save_movie(frames: Sequence[Frame], path: Path) -> Path:
+    """Write a `.gif` or an `.mp4`, and return the path."""
+    if path.suffix == ".gif" and len(frames) > MOST_GIF_FRAMES:
         logger.warning(
             "%s shows %d of the %d snapshots; an MP4 would show them all",
-            *(path, MOST_GIF_FRAMES, len(snapshots)),
+            *(path, MOST_GIF_FRAMES, len(frames)),
         )
-        kept = np.linspace(0, len(snapshots) - 1, MOST_GIF_FRAMES).round().astype(int)
-        snapshots = [snapshots[index] for index in kept]
-    rate = int(np.clip(len(snapshots) // _MOVIE_SECONDS, *_FRAME_RATES))
-    progress = tqdm(snapshots, path.name, unit="frame", leave=False, delay=2, disable=None)
+        kept = np.linspace(0, len(frames) - 1, MOST_GIF_FRAMES).round().astype(int)
+        frames = [frames[index] for index in kept]
+    rate = int(np.clip(len(frames) // _MOVIE_SECONDS, *_FRAME_RATES))
+    progress = tqdm(frames, path.name, unit="frame", leave=False, delay=2, disable=None)
     write = _write_gif if path.suffix == ".gif" else _write_mp4
     with complete_file(path) as partial:
-        write(map(_frame, progress), rate, partial)
+        write(map(_image, progress), rate, partial)
     return path
 
 
@@ -164,14 +227,14 @@ def find_ffmpeg() -> str:
 
 
 @figure_style()
-def _frame(snapshot: Snapshot) -> Image.Image:
-    figure = surface_figure([snapshot])
+def _image(frame: Frame) -> Image.Image:
+    figure = surface_figure([frame])
     figure.set_dpi(_MOVIE_DPI)
     canvas = FigureCanvasAgg(figure)
     canvas.draw()
-    frame = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+    image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
     figure.clear()  # frees the images now, not at some later garbage collection
-    return frame.crop((0, 0, frame.width // 2 * 2, frame.height // 2 * 2))  # H.264 needs even sides
+    return image.crop((0, 0, image.width // 2 * 2, image.height // 2 * 2))  # H.264 needs even sides
 
 
 def _write_gif(frames: Iterator[Image.Image], rate: int, path: Path) -> None:

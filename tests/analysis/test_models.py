@@ -7,7 +7,7 @@ import pytest
 from synthetic import TIMES, centres, coarsening_waves, wave, write_run, write_snapshot
 
 from parss.analyses import analyze
-from parss.analysis.surfaces import measure_surface
+from parss.measures.measurement import measure_snapshot
 
 FALLING = -20 - 40 * np.log(TIMES)
 FORMULA = "(p^2 + q^2 - 1)^2 / 4"
@@ -97,7 +97,7 @@ def test_ridges_that_cross_the_box_saturate_it_though_the_mounds_are_small(tmp_p
 
 
 def square_surface(tmp_path, phi, length):
-    return measure_surface(write_snapshot(tmp_path / "phi.h5", phi, length), square_symmetry=True)
+    return measure_snapshot(write_snapshot(tmp_path / "phi.h5", phi, length), square_symmetry=True)
 
 
 def test_ridges_are_long_one_way_and_close_the_other(tmp_path):

@@ -13,9 +13,11 @@ from synthetic import TIMES, centres, coarsening_waves, write_run, write_snapsho
 
 from parss.cli import main
 from parss.figures import surfaces
-from parss.figures.gallery import choose_snapshots, plot_run
-from parss.figures.surfaces import surface_figure
+from parss.figures.gallery import plot_run
+from parss.figures.subjects import choose_times
+from parss.figures.surfaces import Frame, surface_figure
 from parss.storage.reader import read_run
+from parss.units import Units
 
 AWKWARD_NAME = "_<b id='x'>$\\oops$ &amp; {{ 7 }}"
 
@@ -84,7 +86,9 @@ def test_a_flat_film(tmp_path):
 def test_a_bump_is_drawn_at_its_physical_position(tmp_path):
     x, y = centres((40, 60), (8.0, 4.0))
     bump = np.exp(-4 * ((x - 6.1) ** 2 + (y - 1.1) ** 2))
-    figure = surface_figure([write_snapshot(tmp_path / "bump.h5", bump, (8.0, 4.0))])
+    figure = surface_figure(
+        [Frame.of(write_snapshot(tmp_path / "bump.h5", bump, (8.0, 4.0)), Units())]
+    )
     canvas = FigureCanvasAgg(figure)
     canvas.draw()
     pixels = np.asarray(canvas.buffer_rgba())[::-1] / 255
@@ -107,8 +111,8 @@ def test_the_fits_and_the_guides_have_their_slopes(tmp_path):
 
 def test_snapshots_are_chosen_over_log_time_or_by_request(tmp_path, caplog):
     run = read_run(write_run(tmp_path, surfaces=dict.fromkeys(range(33), np.eye(2))))
-    assert choose_snapshots(run, []) == [1, 2, 4, 8, 16, 32]
-    assert choose_snapshots(run, [500, 0, 7]) == [0, 7, 32]
+    assert [one.time for one in choose_times(run.snapshots, [], "run")] == [1, 2, 4, 8, 16, 32]
+    assert [one.time for one in choose_times(run.snapshots, [500, 0, 7], "run")] == [0, 7, 32]
     assert "no snapshot at t = 500: showing t = 32" in caplog.text
 
 

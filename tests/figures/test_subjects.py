@@ -10,7 +10,7 @@ from synthetic import TIMES, centres, coarsening_waves, write_run
 from parss.analyses import analyze
 from parss.cli import main
 from parss.errors import InputError
-from parss.figures.exponents import comparison_figure, group_labels
+from parss.figures.exponents import comparison_figure
 from parss.figures.gallery import plot_run
 from parss.storage.reader import read_run
 
@@ -63,10 +63,8 @@ def test_the_comparison_has_each_groups_exponent_and_error(tmp_path):
 def test_long_labels_that_differ_in_the_middle_are_told_apart(tmp_path):
     for k in (1, 2):
         write_run(tmp_path / str(k), source=f"sin(2*pi*x/12.8) + cos({k}*t) + sin(2*pi*y/12.8) + 1")
-    assert [label[:9] for label in group_labels(analyze(tmp_path).groups)] == [
-        "1: source",
-        "2: source",
-    ]
+    rows = comparison_figure(analyze(tmp_path).groups).axes[3].get_yticklabels()
+    assert [label.get_text()[:9] for label in rows] == ["1: source", "2: source"]
 
 
 @pytest.mark.slow
@@ -77,7 +75,7 @@ def test_a_folder_of_runs_is_plotted_into_itself_whatever_its_members(tmp_path):
     (write_run(tmp_path / "garbled") / "config.toml").write_text("<b> =")
     assert main(["plot", str(tmp_path), "--format", "html"]) == 0
     page = (tmp_path / "figures" / "report.html").read_text(encoding="utf-8")
-    assert page.count("<img") == 7
+    assert page.count("<img") == 8
     assert "Left out: garbled" in page
     assert "+".join(40 * ["x**2"]) in page
 

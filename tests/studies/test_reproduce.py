@@ -12,11 +12,12 @@ from PIL import Image
 from scipy.ndimage import map_coordinates
 
 from parss import grid
-from parss.analysis.strips import cauchy_difference, rms_difference
+from parss.analysis.differences import rms_difference
 from parss.cli import main
 from parss.storage.reader import read_run
 from parss.storage.snapshot import Snapshot
 from parss.studies.paper import cauchy
+from parss.studies.paper.cauchy import cauchy_difference
 
 # From a solver in plain NumPy that shares no code with parss, by the cells of the finer grid.
 CAUCHY_L2 = {32: 0.151198, 64: 0.0519609}

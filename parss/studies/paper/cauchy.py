@@ -6,7 +6,7 @@ import math
 
 from matplotlib.figure import Figure
 
-from parss.analysis.strips import cauchy_difference
+from parss.analysis.differences import rms_difference
 from parss.analysis.tables import Table
 from parss.figures.style import figure_style, new_figure
 from parss.parallel.world import launched_world
@@ -78,6 +78,11 @@ def perform(study: Study) -> Report:
         _work_table(work),
         GUESS_NOTE,
     ]
+
+
+def cauchy_difference(coarse: Snapshot, fine: Snapshot) -> float:
+    """The L² norm of the fine surface less the coarse one, interpolated bilinearly."""
+    return math.sqrt(math.prod(fine.length)) * rms_difference(coarse, fine, points=2)
 
 
 def _difference_table(differences: dict[int, float]) -> Table:

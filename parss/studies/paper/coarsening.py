@@ -7,13 +7,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from parss.analysis.differences import rms_difference
 from parss.analysis.fits import PowerLaw, fit_power_law
+from parss.analysis.groups import average
 from parss.analysis.runs import measure_run
-from parss.analysis.strips import rms_difference
 from parss.analysis.tables import Table
 from parss.errors import RESUMABLE, ParssError
 from parss.figures.laws import coarsening_figure
-from parss.figures.surfaces import surface_figure
+from parss.figures.surfaces import Frame, surface_figure
 from parss.job.runner import run_job
 from parss.parallel.world import launched_world
 from parss.progress import CommandProgress
@@ -21,6 +22,7 @@ from parss.settings.declarations import Settings
 from parss.storage.reader import StoredRun
 from parss.storage.snapshot import Snapshot
 from parss.studies.paper.experiment import Report, Study
+from parss.units import Units
 
 # Exponent and prefactor. The paper's prefactors are logarithms, and its roughness has a spare h.
 PAPER_FITS = {
@@ -75,10 +77,13 @@ def perform(study: Study) -> Report:
         "quantity,exponent,prefactor,start,end",
         [(name, fit.exponent, fit.prefactor, fit.start, fit.end) for name, fit in fits.items()],
     )
-    pictured = [_snapshot_at(adaptive, time) for time in shown]
+    pictured = [Frame.of(_snapshot_at(adaptive, time), Units()) for time in shown]
     study.save_figure("snapshots", lambda: surface_figure(pictured))
     study.save_figure(
-        "coarsening", lambda: coarsening_figure([replace(measure_run("", adaptive), fits=fits)])
+        "coarsening",
+        lambda: coarsening_figure(
+            [average("", {}, [replace(measure_run("", adaptive), fits=fits)], plan.window)]
+        ),
     )
     distance = launched_world().on_first(
         lambda: rms_difference(_snapshot_at(adaptive, end), continued.snapshots[-1])
