@@ -9,6 +9,7 @@ from scipy import optimize
 from parss.analysis.differences import rms_difference
 from parss.analysis.expectations import grid_of, wider_spacing
 from parss.analysis.runs import RunAnalysis
+from parss.errors import InputError
 from parss.settings.declarations import DECLARATIONS, depends_on_seed, equation_of
 from parss.storage.snapshot import Snapshot
 
@@ -81,8 +82,12 @@ def _compare(setting: str, runs: Sequence[RunAnalysis]) -> Convergence | None:
         )
         return None
     last: list[Snapshot] = [snapshots[max(shared)] for snapshots in saved]
-    for snapshot in last:
-        snapshot.verify()
+    for result, snapshot in zip(runs, last, strict=True):
+        try:
+            snapshot.verify()
+        except InputError as error:
+            result.warn(f"no differences in {setting}: {error}")
+            return None
     steps = [_size(one, setting.split()[0]) for one in runs]
     differences = [rms_difference(fine, coarse) for coarse, fine in itertools.pairwise(last)]
     orders = [None, *(_order(steps[i:], differences[i:]) for i in range(len(runs) - 2))]

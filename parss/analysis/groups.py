@@ -50,6 +50,13 @@ class Group:
         means = "".join(f", {name} {estimate}" for name, estimate in self.exponents.items())
         return f"<Group {self.label}: {len(self.members)} run(s){means}>"
 
+    def title(self, seeds: int | None = None) -> str:
+        """The label, with the count of the seeds in a mean. By default that is all of them."""
+        if len(self.members) == 1:
+            return self.label
+        seeds = seeds or len(self.members)
+        return f"{self.label} ({seeds} seeds)" if self.varied else f"mean of {seeds} seeds"
+
     @property
     def expected(self) -> Expectations:
         return self.members[0].expected
@@ -141,7 +148,7 @@ def fit_in_groups(results: Sequence[RunAnalysis], window: Window) -> list[Group]
     # Where two groups have the same settings, the larger is named after them.
     for index, members in sorted(
         enumerate(sets),
-        key=lambda one: (-len(one[1]), one[1][0].failed, not one[1][0].run.finished),
+        key=lambda one: (-len(one[1]), one[1][0].failed, not one[1][0].finished),
     ):
         varied = experiments[members[0].name]
         label = describe_settings(varied) if len(varied) <= _MOST_SETTINGS_IN_A_LABEL else ""
@@ -153,7 +160,7 @@ def fit_in_groups(results: Sequence[RunAnalysis], window: Window) -> list[Group]
         for member in members:
             for warning in window.warnings(member.stages, shared):
                 member.warn(warning)
-            if not member.run.finished and shared[0] < member.stages.last_time == shared[1] < reach:
+            if not member.finished and shared[0] < member.stages.last_time == shared[1] < reach:
                 member.warn(
                     f"is unfinished, so the fits of all its group stop at t = {shared[1]:.4g}"
                 )

@@ -24,6 +24,7 @@ from parss.analysis.windows import Stages, find_stages
 from parss.errors import InputError
 from parss.job.status import read_status
 from parss.measures.measurement import Measurement, measurements_of
+from parss.settings.schedules import reached
 from parss.storage.reader import StoredRun, read_run
 
 logger = logging.getLogger(__name__)
@@ -57,6 +58,12 @@ class RunAnalysis:
     def __repr__(self) -> str:
         fits = ", ".join(f"{name} {fit.exponent:.4f}" for name, fit in self.fits.items())
         return f"<RunAnalysis of {self.name}: {f'exponents of {fits}' if fits else 'no fits'}>"
+
+    @property
+    def finished(self) -> bool:
+        """As the run's, but true also of one whose snapshots were deleted to save room."""
+        measured = self.surfaces and reached(self.surfaces[-1].time, self.run.settings.t_end)
+        return self.run.finished or bool(measured and not self.run.snapshots)
 
     @property
     def own_numbers(self) -> list[str]:
@@ -105,7 +112,7 @@ class RunAnalysis:
                 else:
                     self.fits[quantity] = fit_power_law(*self.history(quantity), window)
             except InputError as error:
-                source = "series" if quantity in self.series else "snapshots"
+                source = "series" if quantity in self.series else "measures"
                 self.warn(f"no fit of the {in_words(quantity)} from the {source}: {error}")
         for quantity in self.own_numbers:
             with contextlib.suppress(InputError):  # Nothing says that it follows a power law.
@@ -138,7 +145,7 @@ def measure_run(name: str, run: StoredRun, measured: Measured | None = None) -> 
     result = RunAnalysis(name, run, origin, expected, stages, series, surfaces, continues)
     if gap:
         result.warn(gap)
-    if not run.finished and (status := read_status(run.path)).state == "failed":
+    if not result.finished and (status := read_status(run.path)).state == "failed":
         result.failed = True
         result.warn(f"failed, so it is left out of any mean: {status.reason}")
     return result

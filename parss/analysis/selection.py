@@ -1,17 +1,24 @@
-"""Finding, naming and opening the runs in the folders that a user gives."""
+"""Finding, naming and opening the runs and the scans that a user gives."""
 
 import logging
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from parss.errors import InputError
+from parss.settings.declarations import default_of, parse_setting
+from parss.storage.measures_file import MEASURES
+from parss.storage.paths import is_present
 from parss.storage.reader import StoredRun, find_runs, read_run
+from parss.storage.snapshot import Snapshot
 from parss.sweeps.folder import missing_members
 from parss.text import typed_path
 
-Source = StoredRun | str | os.PathLike[str]
+Source = StoredRun | Snapshot | str | os.PathLike[str]
+
+_FILES_OF_A_RUN = ("config.toml", "series.csv", MEASURES)
 
 logger = logging.getLogger(__name__)
 
@@ -32,6 +39,12 @@ class Selection:
     runs: dict[str, StoredRun] = field(default_factory=dict)
     left_out: list[LeftOut] = field(default_factory=list)
     named: set[str] = field(default_factory=set)  # by the user, and not found in a folder
+    files: dict[str, Path] = field(default_factory=dict)  # scans and snapshots
+    scan_options: dict[str, Any] = field(default_factory=dict)  # for `measure_scan`
+
+    @property
+    def has_several(self) -> bool:
+        return len(self.runs) + len(self.left_out) + len(self.files) > 1
 
     def leave_out(self, name: str, path: Path, error: InputError) -> None:
         if name in self.named:
@@ -41,16 +54,26 @@ class Selection:
         logger.warning("%s: left out: %s", name, error)
 
 
-def select_runs(sources: Iterable[Source | Iterable[Source]]) -> Selection:
-    """Open runs, and the runs in folders of them. One that comes up twice is taken once."""
+def select_runs(sources: Iterable[Source | Iterable[Source]], **scan_options: Any) -> Selection:
+    """Open runs, and the runs in folders of them. What comes up twice is taken once."""
     given = list(_flattened(sources))
-    found = {path.resolve(): (path, why) for source in given for path, why in _members(source)}
-    if not found:
-        raise InputError("name a run, or a folder of runs")
+    files = {_real(path): path for path in map(_path, given) if _is_scan(path)}
+    given = [source for source in given if _real(_path(source)) not in files]
+    found = {_real(path): (path, why) for source in given for path, why in _members(source)}
+    if not (found or files):
+        raise InputError("name a run, a folder of runs, or a scan")
+    scan_options = {name: parse_setting(name, value) for name, value in scan_options.items()}
+    for name, value in scan_options.items():
+        if value != default_of(name) and not files:
+            raise InputError(f"{name} is for the file of a scan, and none was named")
     opened = {source.path.resolve(): source for source in given if isinstance(source, StoredRun)}
-    names = dict(zip(found, _run_names(list(found)), strict=True))
-    named = {_folder(source).resolve() for source in given}
-    selection = Selection(named={name for path, name in names.items() if path in named})
+    names = dict(zip([*found, *files], _short_names([*found, *files]), strict=True))
+    named = {_real(_path(source)) for source in given}
+    selection = Selection(
+        named={name for path, name in names.items() if path in named},
+        files={names[resolved]: path for resolved, path in files.items()},
+        scan_options=scan_options,
+    )
     for resolved, (path, why_absent) in found.items():
         try:
             if why_absent is not None:
@@ -66,8 +89,8 @@ def printable(text: str) -> str:
     return os.fsencode(text).decode(errors="replace")
 
 
-def _run_names(paths: Sequence[Path]) -> list[str]:
-    """The folders' names, with as much of their absolute paths as tells them apart."""
+def _short_names(paths: Sequence[Path]) -> list[str]:
+    """The last parts of these paths, with as much more as tells them apart."""
     names = [path.name for path in paths]
     if len(set(names)) < len(paths):
         shared = os.path.commonpath([path.parent for path in paths])
@@ -77,24 +100,39 @@ def _run_names(paths: Sequence[Path]) -> list[str]:
 
 def _members(source: Source) -> list[tuple[Path, str | None]]:
     """Each run's folder with None, and each folder that a sweep has yet to make with the reason."""
-    folder = _folder(source)
-    members: list[tuple[Path, str | None]] = [(path, None) for path in find_runs(folder)]
+    folder = _path(source)
+    members: dict[Path, str | None] = dict.fromkeys(find_runs(folder))
     for path, status in missing_members(folder):
-        members.append((path, ("failed: " if status.state == "failed" else "") + status.reason))
-    if not (members or isinstance(source, StoredRun) or (folder / "config.toml").is_file()):
+        members.setdefault(path, ("failed: " if status.state == "failed" else "") + status.reason)
+    if not (members or isinstance(source, StoredRun) or is_present(folder / "config.toml")):
+        if not folder.exists():
+            raise InputError(f"{folder} is not a run or a scan: there is no such folder or file")
         raise InputError(f"{folder} is not a run: it has no config.toml, and holds no runs")
-    return members or [(folder, None)]
+    return list(members.items()) or [(folder, None)]
 
 
-def _folder(source: Source) -> Path:
-    return source.path if isinstance(source, StoredRun) else typed_path(source)
+def _is_scan(path: Path) -> bool:
+    """Whether this is a file, which may also be a snapshot."""
+    is_file = os.path.isfile(path)  # noqa: PTH113 (never raises)
+    if is_file and path.name in _FILES_OF_A_RUN and is_present(path.with_name("config.toml")):
+        raise InputError(f"{path} is a part of a run: name its folder, {path.parent}")
+    return is_file
+
+
+def _real(path: Path) -> Path:
+    """As `resolve`, which raises for a link that leads to itself."""
+    return Path(os.path.realpath(path))
+
+
+def _path(source: Source) -> Path:
+    return source.path if isinstance(source, StoredRun | Snapshot) else typed_path(source)
 
 
 def _flattened(sources: Iterable[Source | Iterable[Source]]) -> Iterator[Source]:
     for source in sources:
-        if isinstance(source, StoredRun | str | os.PathLike):
+        if isinstance(source, StoredRun | Snapshot | str | os.PathLike):
             yield source
         elif isinstance(source, Iterable):
             yield from _flattened(source)
         else:
-            raise InputError(f"{source!r} is neither a run nor the name of a folder")
+            raise InputError(f"{source!r} is neither a run nor the name of a folder or a file")

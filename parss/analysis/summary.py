@@ -13,10 +13,12 @@ from parss.analysis.convergence import Convergence, find_convergence
 from parss.analysis.groups import Group, fit_in_groups, have_one_window
 from parss.analysis.quantities import COMMON_QUANTITIES, GROWTH_EXPONENTS
 from parss.analysis.runs import Measured, RunAnalysis, measure_run
+from parss.analysis.scans import measure_file, scan_to_dict
 from parss.analysis.selection import LeftOut, Selection
 from parss.analysis.sizes import SizeStudy, find_size_studies
 from parss.analysis.windows import Window
 from parss.errors import InputError
+from parss.scans.measures import MeasuredScan
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,8 @@ class Analysis:
         Each set of groups that differ only in their domain's size, with `sizes` and `alpha`.
     convergence : list
         Each set of runs of one film that differ only in `n` or `dt`, with their `refinements`.
+    scans : list
+        Each file's `name`, `shape`, `length`, `length_unit`, `height_unit` and `measures`.
     """
 
     runs: list[RunAnalysis]
@@ -43,6 +47,7 @@ class Analysis:
     left_out: list[LeftOut]
     size_studies: list[SizeStudy] = field(default_factory=list)
     convergence: list[Convergence] = field(default_factory=list)
+    scans: list[MeasuredScan] = field(default_factory=list)
 
     @property
     def ensembles(self) -> list[Group]:
@@ -50,7 +55,10 @@ class Analysis:
         return [group for group in self.groups if len(group.members) > 1 and group.exponents]
 
     def __repr__(self) -> str:
-        head = f"Analysis of {len(self.runs)} run(s)"
+        if self.scans and not self.runs:
+            return str(self)
+        scans = f" and {len(self.scans)} scan(s)" if self.scans else ""
+        head = f"Analysis of {len(self.runs)} run(s){scans}"
         tail = f", with {len(self.left_out)} left out" if self.left_out else ""
         return f"{head}{tail}. Exponents:\n{tables.comparison_table(self.groups)}"
 
@@ -70,6 +78,7 @@ class Analysis:
             blocks += tables.size_blocks(study)
         for refinements in self.convergence:
             blocks += tables.convergence_blocks(refinements)
+        blocks += tables.scan_blocks(self.scans, self.groups)
         blocks += [f"{one.name}: left out: {one.reason}" for one in self.left_out]
         return "\n\n".join(str(block) for block in blocks if block)
 
@@ -90,12 +99,15 @@ class Analysis:
                 "groups_share_a_window": have_one_window(self.groups),
                 "size_studies": [study.to_dict() for study in self.size_studies],
                 "convergence": self.convergence,
+                "scans": list(map(scan_to_dict, self.scans)),
             }
         )
 
 
 def analyze_selection(selection: Selection, window: Window) -> Analysis:
     """Gather each run's measurements, fit its laws over the window, and compare the runs."""
+    options = selection.scan_options
+    scans = [measure_file(name, path, **options) for name, path in selection.files.items()]
     results = []
     measured: Measured = {}
     for name, run in list(selection.runs.items()):
@@ -103,18 +115,18 @@ def analyze_selection(selection: Selection, window: Window) -> Analysis:
             results.append(measure_run(name, run, measured))
         except InputError as error:
             selection.leave_out(name, run.path, error)
-    if not results:
+    if not (results or scans):
         raise InputError("none of the runs can be read")
     groups = fit_in_groups(results, window)
     studies = find_size_studies(groups), find_convergence(results)
-    return Analysis(results, groups, selection.left_out, *studies)
+    return Analysis(results, groups, selection.left_out, *studies, scans)
 
 
 def _run_to_dict(result: RunAnalysis) -> dict[str, Any]:
     return {
         "name": result.name,
         "path": str(result.run.path),
-        "finished": result.run.finished,
+        "finished": result.finished,
         "failed": result.failed,
         "time": result.stages.last_time,
         "transient_end": result.stages.transient_end,

@@ -16,14 +16,25 @@ from parss.analysis.quantities import (
     unit_of,
 )
 from parss.analysis.runs import RunAnalysis
+from parss.analysis.scans import ComparedSurface, have_common_units, in_common_units
 from parss.analysis.selection import printable
 from parss.analysis.sizes import SizeStudy
 from parss.equation import registry
 from parss.errors import InputError
+from parss.scans.measures import MeasuredScan
 from parss.settings.declarations import default_of
 from parss.units import Unit
 
 _MOST_NAMES = 16  # of the runs in one sentence
+_COMPARED = {
+    "roughness": "roughness",
+    "skewness": "skewness",
+    "kurtosis": "kurtosis",
+    "correlation_length": "correlation length",
+    "roughness_exponent": "local alpha",
+    "mound_size": "mound size",
+    "slope": "mean slope",
+}
 
 
 @dataclass(frozen=True)
@@ -48,10 +59,10 @@ Blocks = Iterator[str | Table]
 
 
 def describe_run(result: RunAnalysis) -> str:
-    run, settings, units = result.run, result.run.settings, result.run.settings.units
+    settings, units = result.run.settings, result.run.settings.units
     state = f"at t = {units.time.format(result.stages.last_time, digits=6)}"
     end = units.time.format(settings.t_end, digits=6)
-    facts = [f"finished {state}" if run.finished else f"unfinished, {state} of {end}"]
+    facts = [f"finished {state}" if result.finished else f"unfinished, {state} of {end}"]
     if settings.n and settings.length:
         domain = units.length.format(*settings.length, digits=6)
         facts.append("{}x{} cells on {}".format(*settings.n, domain))
@@ -221,7 +232,7 @@ def comparison_table(groups: Sequence[Group]) -> Table:
     rows = []
     for group, found in zip(groups, exponents, strict=True):
         runs = len(group.members)
-        unfinished = sum(not member.run.finished for member in group.members)
+        unfinished = sum(not member.finished for member in group.members)
         state = "failed" if group.members[0].failed else "unfinished"
         rows.append(
             (
@@ -282,6 +293,33 @@ def convergence_blocks(study: Convergence) -> Blocks:
     ]
     size = "finer dt" if study.setting == "dt" else "finer h"
     yield Table(("runs", size, "difference", "order"), rows)
+
+
+def scan_blocks(scans: Sequence[MeasuredScan], groups: Sequence[Group]) -> Blocks:
+    """A row for each scan, and for the last measured surface of each group."""
+    if not scans:
+        return
+    last = [ComparedSurface.of_group(one, one.surfaces[-1]) for one in groups if one.surfaces]
+    compared = in_common_units([*map(ComparedSurface.of_scan, scans), *last])
+    rows = []
+    for one in compared:
+        cells = [
+            one.name,
+            "-" if one.time is None else one.units.time.format(one.time, digits=6),
+            "{}x{}".format(*one.grid.shape),
+            one.units.length.format(*one.grid.length),
+        ]
+        for name in _COMPARED:
+            value, unit = one.surface.numbers[name], unit_of(name, one.units)
+            cells.append(f"{number(value, unit)} {unit.symbol if value else ''}".strip())
+        rows.append(tuple(cells))
+    yield "Surfaces compared"
+    yield Table(("surface", "t", "cells", "extent", *_COMPARED.values()), rows)
+    if not have_common_units(compared):
+        yield (
+            "These differ in their units or dimensions, so only pure numbers compare. "
+            "A run gets its units from --length-unit and --height-unit"
+        )
 
 
 def number(value: float | Estimate | None, unit: Unit = Unit()) -> str:  # noqa: B008 (frozen)

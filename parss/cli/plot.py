@@ -1,4 +1,4 @@
-"""Draw the surfaces, coarsening laws, steps and spectra of runs, and compare them.
+"""Draw the surfaces, growth laws and spectra of runs and scans, and compare them.
 
 The figures come as PNG or PDF, the report as one HTML file, and the movie as
 GIF or MP4. A run may still be in progress. No display is needed.
@@ -9,7 +9,7 @@ from pathlib import Path
 
 from parss.analysis.selection import select_runs
 from parss.analysis.windows import Window
-from parss.cli.analyze import add_runs_and_window
+from parss.cli.analyze import add_sources, scan_options
 from parss.errors import FINISHED
 from parss.figures.gallery import write_gallery
 from parss.figures.subjects import SUBJECTS, parse_times
@@ -17,7 +17,7 @@ from parss.text import typed_path
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_runs_and_window(parser)
+    add_sources(parser)
     parser.add_argument(
         "--format",
         metavar="LIST",
@@ -36,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--output",
         type=typed_path,
         metavar="FOLDER",
-        help="where to write (default: RUN/figures, or ./figures if several are named)",
+        help="where to write (default: RUN/figures, or ./figures for several or for a file)",
     )
 
 
@@ -45,9 +45,10 @@ def main(arguments: argparse.Namespace) -> int:
     only = [] if arguments.only is None else _words(arguments.only)
     default = "png" if only else "png,html"
     formats = _words(default if arguments.format is None else arguments.format)
-    selection = select_runs(arguments.runs)
+    selection = select_runs(arguments.runs, **scan_options(arguments))
     named = {path.resolve(): path for path in map(typed_path, arguments.runs)}
-    folder = arguments.output or Path(*named.values() if len(named) == 1 else ()) / "figures"
+    home = Path(*named.values()) if len(named) == 1 and not selection.files else Path()
+    folder = arguments.output or home / "figures"
     for path in write_gallery(selection, folder, formats, window, times, only):
         print(path, flush=True)
     return FINISHED

@@ -23,7 +23,6 @@ from parss.analysis.quantities import (
     unit_of,
 )
 from parss.analysis.sizes import SizeStudy
-from parss.figures.laws import group_title
 from parss.figures.style import (
     GUIDES,
     LABELS,
@@ -70,7 +69,7 @@ def exponents_figure(groups: Sequence[Group]) -> Figure:
                 window = np.clip(np.multiply(groups[0].window, units.time.size), *axes.get_xlim())
                 axes.axvspan(*window, color="0.93", zorder=0)
     if len(groups) > 1 or len(groups[0].members) > 1:
-        legend_above(figure, list(map(group_title, groups)), styles)
+        legend_above(figure, [group.title() for group in groups], styles)
     return figure
 
 
@@ -168,7 +167,7 @@ def sizes_figure(studies: Sequence[SizeStudy]) -> Figure | None:
             curve, side = size.group.mean_curve("roughness"), size.side * units.length.size
             curve = curve.scaled(units.time.size, units.height.size)
             style["markevery"] = 0.2 if curve.x.size > 1 else None
-            draw_curve(left, curve, label=literal(group_title(size.group)), **style)
+            draw_curve(left, curve, label=literal(size.group.title()), **style)
             if exponents:
                 draw_curve(
                     right, curve.scaled(side ** -exponents[1], side ** -exponents[0]), **style

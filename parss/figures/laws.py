@@ -25,6 +25,7 @@ from parss.figures.style import (
     finish_axes,
     group_styles,
     legend_above,
+    line_styles,
     literal,
     new_figure,
     panel_grid,
@@ -34,7 +35,6 @@ from parss.units import Units
 
 _GUIDE_OFFSET = 1.6  # a guide runs this factor above the data
 _MOST_FORMULAS = 8  # in one panel's legend
-_COLOURS = 10  # More curves than this need markers to be told apart.
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ def coarsening_figure(groups: Sequence[Group]) -> Figure:
     Where noise holds most of the energy, the correlation length takes its place.
     """
     figure, panels = new_figure(1, 2)
-    units, styles = shared_units(one.units for one in groups), _line_styles(len(groups))
+    units, styles = shared_units(one.units for one in groups), line_styles(len(groups))
     rough = all(group.expected.roughens for group in groups)
     for axes, name in zip(
         panels, ROUGH_QUANTITIES if rough else ("energy", "roughness"), strict=True
@@ -74,7 +74,7 @@ def coarsening_figure(groups: Sequence[Group]) -> Figure:
         ]
         draw_laws(axes, curves, axis_label(name, units), units)
     if len(groups) > 1 or len(groups[0].members) > 1:
-        legend_above(figure, list(map(group_title, groups)), styles)
+        legend_above(figure, [group.title() for group in groups], styles)
     return figure
 
 
@@ -103,7 +103,7 @@ def own_measures_figure(groups: Sequence[Group]) -> Figure | None:
             if name in of_group:
                 draw_curve(axes, of_group[name], **style)
         finish_axes(axes, "index", f"{literal(name)}, at the end", log_x=False, log_y=False)
-    legend_above(figure, list(map(group_title, groups)), styles)
+    legend_above(figure, [group.title() for group in groups], styles)
     return figure
 
 
@@ -127,14 +127,6 @@ def steps_figure(runs: Mapping[str, StoredRun]) -> Figure:
     if len(runs) > 1:
         legend_above(figure, list(runs), styles)
     return figure
-
-
-def group_title(group: Group) -> str:
-    """A group's label, with the count of its seeds."""
-    count = len(group.members)
-    if count == 1:
-        return group.label
-    return f"{group.label} ({count} seeds)" if group.varied else f"mean of {count} seeds"
 
 
 def curve_of(group: Group, quantity: str, units: Units, **style: Any) -> Curve:
@@ -187,11 +179,6 @@ def draw_laws(axes: Axes, curves: Sequence[Curve], label: str, units: Units) -> 
         floor = 0.06 if bounds and not log_y else 0  # clear of the bound's line
         box = (0, floor, 1, 1 - floor)
         axes.legend(loc="lower left" if falling else "upper left", bbox_to_anchor=box)
-
-
-def _line_styles(count: int) -> list[dict[str, Any]]:
-    markers = {"markevery": 0.2} if count > _COLOURS else {"marker": ""}
-    return [style | markers for style in group_styles(count)]
 
 
 def _formula(fit: PowerLaw | LogarithmicLaw) -> str:

@@ -12,7 +12,8 @@ from matplotlib.figure import Figure
 from parss.analysis.ensembles import MeanCurve, MeanSurface
 from parss.analysis.groups import Group
 from parss.analysis.quantities import unit_of
-from parss.figures.laws import curve_of, draw_laws, group_title
+from parss.analysis.scans import ComparedSurface, have_common_units
+from parss.figures.laws import curve_of, draw_laws
 from parss.figures.style import (
     GUIDES,
     PAGE_WIDTH,
@@ -20,6 +21,8 @@ from parss.figures.style import (
     draw_curve,
     figure_style,
     finish_axes,
+    legend_above,
+    line_styles,
     literal,
     new_figure,
     time_styles,
@@ -27,6 +30,7 @@ from parss.figures.style import (
 from parss.measures.measurement import Measurement
 from parss.units import Units
 
+_THREE_PANELS = 9.0  # inches
 _SPECTRUM_RANGE = 1e-14  # of the structure factor's axis, so that round-off does not squash it
 _DENSITY_RANGE = 1e-4  # of the colour scale: the ridges between facets hold few of the vertices
 
@@ -60,7 +64,9 @@ def collapse_figure(group: Group, surfaces: Sequence[MeanSurface]) -> Figure | N
     size, dimensions, growth = _size_of(group), group.grid.dimensions, group.growth_exponents
     if len(surfaces := [one for one in surfaces if one.time > 0 and one.mean(size)]) < 2:
         return None
-    figure, panels = new_figure(2, 2) if "z" in growth else new_figure(1, 3, size=(9, 2.9))
+    figure, panels = (
+        new_figure(2, 2) if "z" in growth else new_figure(1, 3, size=(_THREE_PANELS, 2.9))
+    )
     panels = np.ravel(panels)
     for surface, style in zip(
         surfaces, time_styles([one.time for one in surfaces], group.units), strict=True
@@ -70,11 +76,30 @@ def collapse_figure(group: Group, surfaces: Sequence[MeanSurface]) -> Figure | N
             factor, length = surface.structure_factor, surface.time ** (1 / growth["z"].mean)
             power = length ** -(dimensions + 2 * growth["alpha"].mean)
             _draw_spectrum(panels[3], factor.scaled(length, power), color=style["color"])
-    finish_collapse(panels, size, dimensions)
+    finish_collapse(panels, size, {dimensions})
     if "z" in growth:
         finish_axes(panels[3], "$k\\,t^{1/z}$", rf"$S/t^{{({dimensions} + 2\alpha)/z}}$")
         panels[3].set_title(rf"$\alpha$ = {growth['alpha']:.3f},  $z$ = {growth['z']:.2f}")
     _legend_of_times(figure, panels[2], group)
+    return figure
+
+
+@figure_style()
+def scans_figure(compared: Sequence[ComparedSurface]) -> Figure:
+    """The three curves of each surface: scaled, and above that as they are if the units allow."""
+    first, plain = compared[0], have_common_units(compared)
+    figure, panels = new_figure(1 + plain, 3, size=(_THREE_PANELS, 2.7 * (1 + plain)))
+    panels, styles = np.reshape(panels, (-1, 3)), line_styles(len(compared))
+    for one, style in zip(compared, styles, strict=True):
+        style["linestyle"] = "-" if one.time is None or compared[0].time is not None else "--"
+        if plain:
+            draw_statistics(panels[0], one.surface, one.units, one.grid.dimensions, **style)
+        draw_collapse(panels[-1], one.surface, "correlation_length", one.grid.dimensions, **style)
+    if plain:
+        finish_statistics(panels[0], first.units, first.grid.dimensions)
+    finish_collapse(panels[-1], "correlation_length", {one.grid.dimensions for one in compared})
+    times = ("" if s.time is None else f", t = {s.units.time.format(s.time)}" for s in compared)
+    legend_above(figure, [s.name + time for s, time in zip(compared, times, strict=True)], styles)
     return figure
 
 
@@ -106,9 +131,9 @@ def draw_collapse(
         _draw_three(panels, surface, factors, style)
 
 
-def finish_collapse(panels: Sequence[Axes], size: str, dimensions: int) -> None:
+def finish_collapse(panels: Sequence[Axes], size: str, dimensions: set[int]) -> None:
     length = r"\lambda" if size == "mound_size" else r"\xi"
-    volume = length + ("^2" if dimensions == 2 else "")
+    volume = length + ("^d" if len(dimensions) > 1 else "^2" if 2 in dimensions else "")
     labels = f"$k{length}$", f"$S/W^2{volume}$", f"$r/{length}$", "$H/2W^2$"
     _finish_three(panels, *labels, "slope / mean slope")
 
@@ -161,7 +186,7 @@ def _size_of(group: Group) -> str:
 
 def _legend_of_times(figure: Figure, axes: Axes, group: Group) -> None:
     lines, labels = axes.get_legend_handles_labels()
-    title = literal(group_title(group)) if len(group.members) > 1 else None
+    title = literal(group.title()) if len(group.members) > 1 else None
     figure.legend(lines, labels, loc="outside upper center", ncols=min(len(lines), 6), title=title)
 
 

@@ -96,6 +96,12 @@ def group_styles(count: int) -> list[dict[str, Any]]:
     return [{"color": f"C{index % 10}", "marker": "os^vDPX"[index % 7]} for index in range(count)]
 
 
+def line_styles(count: int) -> list[dict[str, Any]]:
+    """As `group_styles`, for dense curves: with a few markers, and only once the colours repeat."""
+    markers = {"markevery": 0.2} if count > 10 else {"marker": ""}
+    return [style | markers for style in group_styles(count)]
+
+
 def time_styles(times: Sequence[float], units: Units) -> list[dict[str, Any]]:
     """A colour and a label for each of several times, from dark to light."""
     colours = matplotlib.colormaps["viridis"](np.linspace(0, 0.85, len(times)))

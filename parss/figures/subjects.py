@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from parss.analysis.groups import Group, average
 from parss.analysis.runs import RunAnalysis
+from parss.analysis.scans import ComparedSurface, in_common_units
 from parss.analysis.summary import Analysis
 from parss.errors import InputError
 from parss.figures import exponents, laws, spectra
@@ -54,6 +55,18 @@ def _steps(analysis: Analysis) -> Figure:
 
 def _of_groups(draw: Callable[[list[Group]], Figure | None]) -> Callable[[Analysis], Figure | None]:
     return lambda analysis: draw(evenly_chosen(analysis.groups, MOST_CURVES))
+
+
+def scans_of(analysis: Analysis, times: Times) -> Figure:
+    """The scans, beside each group at the times that were asked for, or else at its last."""
+    groups = [
+        ComparedSurface.of_group(group, surface)
+        for group in analysis.groups
+        for surface in choose_times(group.surfaces, times, group.label)[0 if len(times) else -1 :]
+    ]
+    scans = list(map(ComparedSurface.of_scan, analysis.scans))
+    shown = [*evenly_chosen(scans, MOST_CURVES), *evenly_chosen(groups, MOST_CURVES)]
+    return spectra.scans_figure(in_common_units(shown))
 
 
 def surfaces_of(run: StoredRun, times: Times) -> Figure | None:
@@ -100,8 +113,10 @@ OF_ONE_GROUP: dict[str, Callable[[Group, Times], Figure | None]] = {
     "collapse": _collapse,
     "symmetry": _symmetry,
 }
-SUBJECTS = (*OF_ALL_RUNS, *OF_ONE_GROUP)
+SUBJECTS = (*OF_ALL_RUNS, *OF_ONE_GROUP, "scans")
 NEEDS = {
+    **dict.fromkeys(("coarsening", "exponents", "steps"), "a run"),
+    "scans": "the file of a scan or a snapshot",
     "comparison": "two or more groups",
     "sizes": "runs that differ only in the size of their domain",
     "convergence": "runs of one film that differ only in n or dt",
@@ -113,7 +128,7 @@ NEEDS = {
 }
 
 
-def sections_of(analysis: Analysis) -> list[Section]:
+def sections_of(analysis: Analysis, several: bool) -> list[Section]:
     """A section for each ensemble and each run; past MOST_SECTIONS runs, one for each group."""
     many = len(analysis.runs) > MOST_SECTIONS
     groups = analysis.groups if many else [one for one in analysis.groups if one.members[1:]]
@@ -126,7 +141,7 @@ def sections_of(analysis: Analysis) -> list[Section]:
     averaged = {member.name for group in groups for member in group.members}
     for result in () if many else analysis.runs:
         shown = (name for name in OF_ONE_GROUP if name != "collapse" or result.name not in averaged)
-        folder = result.name if len(analysis.runs) + len(analysis.left_out) > 1 else ""
+        folder = result.name if several else ""
         sections.append(Section(folder, _alone(result), tuple(shown), is_run=True))
     return sections
 

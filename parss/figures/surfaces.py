@@ -22,6 +22,7 @@ from tqdm import tqdm
 
 from parss.analysis.expectations import grid_of
 from parss.analysis.quantities import unit_of
+from parss.analysis.scans import ComparedSurface, in_common_units
 from parss.errors import InputError, ParssError
 from parss.figures.style import (
     PAGE_WIDTH,
@@ -33,7 +34,8 @@ from parss.figures.style import (
 )
 from parss.grid import Grid, cell_centres
 from parss.measures.measurement import Measurement
-from parss.measures.surface import SnapshotSurface
+from parss.measures.surface import SnapshotSurface, Surface
+from parss.scans.measures import MeasuredScan, PeriodicSurface
 from parss.storage.reader import StoredRun
 from parss.storage.snapshot import Snapshot
 from parss.units import Units
@@ -45,6 +47,7 @@ _LEFT, _RIGHT, _BOTTOM, _TOP = 0.53, 0.68, 0.42, 0.28
 # sampling would show at full height as a wave that is not there.
 _BLUR = 0.6
 _REACH = 3
+_PIXELS = 1024
 MOST_GIF_FRAMES = 200  # Pillow holds every frame of a GIF until it writes them
 _MOVIE_DPI = 160
 _MOVIE_SECONDS = 10
@@ -53,11 +56,15 @@ _FRAME_RATES = (2, 25)
 logger = logging.getLogger(__name__)
 
 
+class UnreadableSurfaceError(InputError):
+    """A snapshot that was to be drawn is damaged or gone."""
+
+
 @dataclass(frozen=True)
 class Frame:
     """A surface that can be drawn."""
 
-    time: float
+    time: float | None
     grid: Grid
     units: Units
     fields: Callable[[], tuple[np.ndarray, np.ndarray]]  # reads φ and Δφ, indexed [x, y]
@@ -66,6 +73,13 @@ class Frame:
     def of(cls, snapshot: Snapshot, units: Units) -> "Frame":
         grid = Grid(snapshot.shape, snapshot.length)
         return cls(snapshot.time, grid, units, functools.partial(surface_pictures, snapshot))
+
+    @classmethod
+    def of_scan(cls, scan: MeasuredScan) -> "Frame":
+        (shown,) = in_common_units([ComparedSurface.of_scan(scan)])
+        surface = PeriodicSurface(shown.grid, scan.read)
+        fields = functools.partial(_pictures, surface, _PIXELS, periodic=scan.periodic)
+        return cls(shown.time, shown.grid, shown.units, fields)
 
 
 def frames_of(run: StoredRun, *, every_time: bool = False) -> list[Frame]:
@@ -107,7 +121,9 @@ def _profile_figure(frames: Sequence[Frame]) -> Figure:
     axes, units = figure.add_axes((0.1, 0.16, 0.87, 0.72)), frames[0].units
     axis = int(np.argmax(frames[0].grid.shape))
     side = frames[0].grid.length[axis] * units.length.size
-    for frame, style in zip(frames, time_styles([one.time for one in frames], units), strict=True):
+    for frame, style in zip(
+        frames, time_styles([one.time or 0 for one in frames], units), strict=True
+    ):
         heights = frame.fields()[0].ravel() * units.height.size
         axes.plot(cell_centres(heights.size, side / heights.size), heights, linewidth=0.7, **style)
     smoothed = "" if heights.size == frames[0].grid.cells else "  (smoothed)"
@@ -123,7 +139,7 @@ def _draw_surface(left: Axes, right: Axes, frame: Frame) -> None:
     per_length = unit_of("wavenumber", units)
     height = height * units.height.size
     curvature = curvature * units.slope * per_length.size
-    when = "" if math.isnan(frame.time) else f",  $t$ = {units.time.format(frame.time, digits=5)}"
+    when = "" if frame.time is None else f",  $t$ = {units.time.format(frame.time, digits=5)}"
     limit = float(np.abs(curvature).max()) or 1.0
     low, high = float(height.min()), float(height.max())
     if high - low <= 1e-13 * abs(high):  # flat, round-off aside
@@ -164,18 +180,27 @@ def _box_aspect(grid: Grid) -> float:
     return min(max(ratio, 1 / _LONGEST_TRUE_SHAPE), _LONGEST_TRUE_SHAPE)
 
 
-def surface_pictures(snapshot: Snapshot, pixels: int = 1024) -> tuple[np.ndarray, np.ndarray]:
+def surface_pictures(snapshot: Snapshot, pixels: int = _PIXELS) -> tuple[np.ndarray, np.ndarray]:
     """φ and its five-point Laplacian, indexed [x, y], with at most `pixels` values a side.
 
     The Laplacian is taken on the full grid, and only then smoothed and shrunk.
     """
-    snapshot.verify()
-    along_x, along_y = (_shrinking_matrix(cells, pixels) for cells in snapshot.shape)
-    h_x, h_y = (surface := SnapshotSurface(snapshot)).grid.spacing
+    try:
+        snapshot.verify()
+        return _pictures(SnapshotSurface(snapshot), pixels, periodic=True)
+    except InputError as error:
+        raise UnreadableSurfaceError(str(error)) from None
+
+
+def _pictures(surface: Surface, pixels: int, *, periodic: bool) -> tuple[np.ndarray, np.ndarray]:
+    (n_x, _), (h_x, h_y) = surface.grid.shape, surface.grid.spacing
+    along_x, along_y = (_shrinking_matrix(n, pixels, periodic) for n in surface.grid.shape)
     height, curvature = np.zeros((2, along_x.shape[0], along_y.shape[0]))
     for rows, padded in surface.padded_strips():
         laplacian = np.diff(padded[:, 1:-1], 2, axis=0) / h_x**2
         laplacian += np.diff(padded[1:-1], 2, axis=1) / h_y**2
+        if not periodic:  # The cells on the edges have no Laplacian.
+            laplacian[np.isin(np.r_[rows], (0, n_x - 1))] = laplacian[:, [0, -1]] = 0
         touched = np.unique(along_x[:, rows].indices)
         weights = along_x[:, rows][touched]
         height[touched] += weights @ padded[1:-1, 1:-1] @ along_y.T
@@ -183,14 +208,15 @@ def surface_pictures(snapshot: Snapshot, pixels: int = 1024) -> tuple[np.ndarray
     return height, curvature
 
 
-def _shrinking_matrix(cells: int, pixels: int) -> sparse.csc_matrix:
-    """Periodic weighted means of the cells around each pixel's centre, one row a pixel."""
+def _shrinking_matrix(cells: int, pixels: int, periodic: bool) -> sparse.csc_matrix:
+    """Weighted means of the cells around each pixel's centre, one row a pixel."""
     if cells <= pixels:
         return sparse.identity(cells, format="csc")
     position = (np.arange(cells)[:, None] + 0.5) * pixels / cells - 0.5
     pixel = np.rint(position).astype(int) + np.arange(-_REACH, _REACH + 1)
     weights = np.exp(-0.5 * ((pixel - position) / _BLUR) ** 2).ravel()
-    row, column = pixel.ravel() % pixels, np.repeat(np.arange(cells), pixel.shape[1])
+    row = (pixel % pixels if periodic else pixel.clip(0, pixels - 1)).ravel()
+    column = np.repeat(np.arange(cells), pixel.shape[1])
     weights /= np.bincount(row, weights)[row]
     return sparse.csc_matrix((weights, (row, column)), shape=(pixels, cells))
 
