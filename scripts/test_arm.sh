@@ -1,0 +1,54 @@
+#!/usr/bin/env bash
+# Run the numerical tests on 64-bit ARM, emulated by qemu. Needs no root, and is not part of CI.
+#
+#     scripts/test_arm.sh [arguments of pytest]     by default, the folders of numerical tests
+#
+# It needs qemu-aarch64-static (Debian's qemu-user-static) and micromamba. Python comes from
+# conda-forge, and the packages and MPICH from PyPI. They are kept in ~/.cache/parss/arm.
+set -euo pipefail
+cd "$(dirname "${BASH_SOURCE[0]}")/.."
+
+prefix=${XDG_CACHE_HOME:-$HOME/.cache}/parss/arm
+version=3.12
+
+fail() { echo "test_arm: error: $*" >&2 && exit 2; }
+qemu=$(command -v qemu-aarch64-static) || fail "no qemu-aarch64-static: install qemu-user-static"
+
+# Put a script in a program's place, so that other programs can start it without the kernel's help.
+emulate() {
+    mv "$1" "$1.arm"
+    printf '#!/usr/bin/env bash\nexec "$QEMU" -0 "$0" %q "$@"\n' "$1.arm" >"$1"
+    chmod +x "$1"
+}
+
+install() {
+    local packages=$prefix/lib/python$version/site-packages requirements
+    command -v micromamba >/dev/null || fail "no micromamba, which fetches an ARM Python"
+    rm -rf "$prefix"
+    micromamba create --quiet --yes --no-pyc --prefix "$prefix" --platform linux-aarch64 \
+        --override-channels --channel conda-forge \
+        "python=$version" libstdcxx "sysroot_linux-aarch64>=2.28"
+    mapfile -t requirements < <(sed -n '/^dependencies/,/^]/s/^ *"\(.*\)",/\1/p' pyproject.toml)
+    "${PYTHON:-python3}" -m pip install --quiet --disable-pip-version-check --no-compile \
+        --target "$packages" --upgrade --only-binary :all: --python-version "$version" \
+        --platform manylinux_2_28_aarch64 --platform manylinux2014_aarch64 \
+        "${requirements[@]}" hypothesis mpich pytest pytest-mpi pytest-timeout
+    # --target puts MPICH's programs and libraries beside the packages.
+    cp -a "$packages"/{bin,lib} "$prefix"
+    ln -sf mpiexec.hydra "$prefix/bin/mpirun"
+    for program in "python$version" mpiexec.hydra hydra_pmi_proxy; do
+        emulate "$prefix/bin/$program"
+    done
+    cp pyproject.toml "$prefix"
+}
+
+cmp -s pyproject.toml "$prefix/pyproject.toml" || install
+
+# A Neoverse N1, as in many servers. qemu's default has SVE, which it emulates far more slowly.
+export QEMU=$qemu QEMU_CPU=${QEMU_CPU:-neoverse-n1}
+export QEMU_LD_PREFIX=$prefix/aarch64-conda-linux-gnu/sysroot
+export PATH=$prefix/bin:$PATH NUMBA_CACHE_DIR=$prefix/cache
+
+(($#)) || set -- tests/{compiler,equation,growth,parallel,solver,stepping}
+python -c 'import platform; print("Python", platform.python_version(), "on", platform.machine())'
+exec python -m pytest -p no:cacheprovider --timeout 3600 "$@"
