@@ -13,7 +13,9 @@
 #SBATCH --requeue
 #SBATCH --open-mode=append
 
-python=${PARSS_PYTHON:-.venv/bin/python}
+python=(.venv/bin/python)
+[[ -z ${PARSS_PYTHON:-} ]] || python=("$PARSS_PYTHON")
+program=(-m parss)
 launcher=srun  # srun or mpirun
 output=runs/$SLURM_JOB_NAME
 settings=()
@@ -27,8 +29,8 @@ while (($#)); do
     shift
 done
 
-if ! command -v "$python" >/dev/null; then
-    echo "$python not found: set PARSS_PYTHON to the Python that has parss" >&2
+if ! command -v -- "${python[0]}" >/dev/null; then
+    echo "${python[0]} not found: name the Python that has parss, in PARSS_PYTHON or --python" >&2
     exit 2
 fi
 
@@ -77,7 +79,7 @@ trap 'interrupted=true ended=true; kill -USR1 "$child" 2>/dev/null' TERM
 
 use_ranks "$ranks"
 launched=$(date +%s)
-"${launch[@]}" "$python" -m parss "${work[@]}" --resume &
+"${launch[@]}" "${python[@]}" "${program[@]}" "${work[@]}" --resume &
 child=$!
 
 # A signal ends `wait` early, while the ranks are still writing.
@@ -93,7 +95,7 @@ child=''
 job=${SLURM_ARRAY_JOB_ID:-$SLURM_JOB_ID}${SLURM_ARRAY_TASK_ID:+_$SLURM_ARRAY_TASK_ID}
 
 # The launcher's status is that of whichever rank ended first, or was killed, so the run is asked.
-verdict=$(timeout --signal=KILL 120 "$python" -m parss.slurm.verdict --output="$output" \
+verdict=$(timeout --signal=KILL 120 "${python[@]}" -m parss.slurm.verdict --output="$output" \
     --launched="$launched" --status="$status" --warned="$warned" | tail -n 1)
 if [[ ! $verdict =~ ^[0-9]+\  ]]; then
     verdict="$status the run's state cannot be read (launcher's status $status)"

@@ -1,6 +1,6 @@
 #!/bin/bash
-# A weak scaling ladder: time a grid that grows with the ranks (n and length are per rank) on 1, 2,
-# 4, ... ranks, up to the whole job, then write the table and the plots.
+# A weak scaling ladder: time a grid that grows with the ranks (n and length are per rank) on each
+# number of ranks, the largest first, and write the table and the plots.
 #
 # Arguments after the script's name are further settings, and --output among them names the folder.
 # The job inherits the modules and variables of the shell that submits it.
@@ -10,13 +10,18 @@
 #SBATCH --exclusive
 #SBATCH --time=01:00:00
 
-python=${PARSS_PYTHON:-.venv/bin/python}
+python=(.venv/bin/python)
+[[ -z ${PARSS_PYTHON:-} ]] || python=("$PARSS_PYTHON")
+program=(-m parss)
 launcher=srun  # srun or mpirun
-ladder=weak
 output=runs/$SLURM_JOB_NAME
 settings=(
+    --grow-to=auto
     --weak
 )
+ladder=weak
+rungs=()  # rising rank counts; if none, they double
+rounds=1  # timings of each
 
 while (($#)); do
     case $1 in
@@ -27,8 +32,8 @@ while (($#)); do
     shift
 done
 
-if ! command -v "$python" >/dev/null; then
-    echo "$python not found: set PARSS_PYTHON to the Python that has parss" >&2
+if ! command -v -- "${python[0]}" >/dev/null; then
+    echo "${python[0]} not found: name the Python that has parss, in PARSS_PYTHON or --python" >&2
     exit 2
 fi
 
@@ -67,30 +72,48 @@ use_ranks() {
     fi
 }
 
-# Double the ranks until a node is full, then the nodes until the job is.
-rungs=()
-for ((count = 1; count < ranks_on_node[0]; count *= 2)); do rungs+=("$count"); done
-for ((count = ranks_on_node[0]; count < ranks; count *= 2)); do rungs+=("$count"); done
-rungs+=("$ranks")
+if ((${#rungs[@]} == 0)); then
+    # Double the ranks until a node is full, then the nodes until the job is.
+    for ((count = 1; count < ranks_on_node[0]; count *= 2)); do rungs+=("$count"); done
+    for ((count = ranks_on_node[0]; count < ranks; count *= 2)); do rungs+=("$count"); done
+    rungs+=("$ranks")
+fi
 
 [[ $output == '~/'* ]] && output=$HOME/${output:2}  # as parss reads it
 timings=$output/timings-$SLURM_JOB_ID
 mkdir -p -- "$timings" || exit 2
 settings+=(--output="$output" --json)
-status=0
-for count in "${rungs[@]}"; do
-    echo "timing $count of $ranks ranks"
-    use_ranks "$count"
-    result=$timings/ranks-$count.json
-    # A rung may fail, for lack of memory above all, and leave the others worth having.
-    if "${launch[@]}" "$python" -m parss bench "${settings[@]}" >"$result.part"; then
-        mv -- "$result.part" "$result"
-    else
-        echo "the rung of $count ranks failed" >&2
-        rm -- "$result.part"
-        status=1
-    fi
-done
 
-"$python" -m parss scaling "$ladder" --collect="$timings" --output="$output" || status=$?
+# Time $1 ranks into the file $2. That may fail, for lack of memory above all.
+time_rung() {
+    if (($1 > ranks)); then
+        echo "the job has only $ranks ranks" >&2
+        return 1
+    fi
+    use_ranks "$1"
+    if "${launch[@]}" "${python[@]}" "${program[@]}" bench "${settings[@]}" >"$2.part"; then
+        mv -- "$2.part" "$2"
+    else
+        rm -- "$2.part"
+        return 1
+    fi
+}
+
+# The results are written again after each rung, so that the time limit loses only the one under way.
+status=0 table='no rung was timed'
+trap 'echo "$table"' EXIT
+for ((round = 1; round <= rounds; round++)); do
+    for ((index = ${#rungs[@]} - 1; index >= 0; index--)); do
+        count=${rungs[index]} name=ranks-${rungs[index]}
+        ((round == 1)) || name+=-$round
+        echo "timing $count of $ranks ranks, round $round of $rounds"
+        if time_rung "$count" "$timings/$name.json"; then
+            latest=$("${python[@]}" -m parss scaling "$ladder" --collect="$timings" \
+                --output="$output") && table=$latest || status=$?
+        else
+            echo "the rung of $count ranks failed" >&2
+            status=1
+        fi
+    done
+done
 exit "$status"

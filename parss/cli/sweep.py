@@ -10,7 +10,9 @@ from __future__ import annotations
 
 import argparse
 import logging
+import os
 import shlex
+import sys
 import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -46,7 +48,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--jobs", type=int, metavar="COUNT", help="members at a time [one a core, or one a rank]"
     )
     parser.add_argument("--member", type=int, metavar="K", help="run only this member, from 0")
-    parser.add_argument("--dry-run", action="store_true", help="list the members; write nothing")
+    parser.add_argument(
+        "--dry-run", action="store_true", help="check and list the members, and state their cost"
+    )
+    parser.add_argument(
+        "--rank-count", type=int, metavar="COUNT", help="with --dry-run: the ranks of each member"
+    )
     add_settings_flags(parser)
 
 
@@ -62,11 +69,13 @@ def _sweep(arguments: argparse.Namespace, started: float) -> int:
     world = _join_ranks(given, started)
     sweep, members = world.on_first(lambda: _plan(arguments, given))
     if arguments.dry_run:
-        log.info("\n".join(f"{index:5}  {one.folder}" for index, one in enumerate(members)))
+        world.on_first(lambda: _dry_run(sweep, members, arguments, world))
         return FINISHED
     if arguments.member is not None:
         world.on_first(lambda: sweep.save(members))
-        return _run_one(members[arguments.member], bool(given.get("resume")), world)
+        return _run_one(
+            members[arguments.member], bool(given.get("resume")), world, arguments.run_options
+        )
     statuses = run_members(
         members,
         sweep.folder,
@@ -93,6 +102,10 @@ def _plan(arguments: argparse.Namespace, given: dict[str, Any]) -> tuple[Sweep, 
     one_member, resume = arguments.member is not None, given.get("resume")
     if arguments.jobs is not None and (one_member or arguments.jobs < 1):
         raise InputError("--jobs must be at least 1, and does not go with --member")
+    if arguments.rank_count is not None and not arguments.dry_run:
+        raise InputError("--rank-count is for --dry-run: mpirun or srun sets a sweep's ranks")
+    if arguments.run_options and not (one_member or arguments.dry_run):
+        raise InputError(f"{' and '.join(arguments.run_options)} reach only a sweep's --member K")
     if not given.get("output") and (resume or one_member):
         raise InputError(
             f"{'--member' if one_member else 'resume'} needs output, the sweep's folder"
@@ -125,12 +138,34 @@ def _check_folder(folder: Path, *, may_exist: bool) -> None:
         )
 
 
-def _run_one(member: Member, resume: bool, world: World) -> int:
+def _dry_run(
+    sweep: Sweep, members: list[Member], arguments: argparse.Namespace, world: World
+) -> None:
+    from parss.job.dry_run import total_cost, warn_of_full_disk
+    from parss.sweeps.dry_run import forecast_members
+    from parss.sweeps.workers import Queue, count_workers
+
+    rank_count = arguments.rank_count
+    if rank_count is None and world.size > 1:
+        jobs = arguments.jobs if arguments.member is None else 1
+        rank_count = world.size // count_workers(Queue(members, sweep.folder, 0), world, jobs)
+    if (sweep.folder / RECORD_NAME).exists() and not sweep.given.get("resume"):
+        log.warning(f"{sweep.folder} already holds a sweep, so running this needs --resume")
+    costs = [forecast.cost for forecast in forecast_members(members, rank_count)]
+    log.info("\n".join(f"{index:5}  {one.folder}" for index, one in enumerate(members)))
+    if costs:
+        warn_of_full_disk(sum(cost.bytes_on_disk for cost in costs), sweep.folder)
+        # Scripts read the list above, so nothing else goes to standard output.
+        print(f"members  {len(costs)} of {len(members)}\n{total_cost(costs)}", file=sys.stderr)
+
+
+def _run_one(member: Member, resume: bool, world: World, run_options: dict[str, Any]) -> int:
     """Run one member exactly as `parss run` would."""
     parser = argparse.ArgumentParser()
+    parser.set_defaults(run_options=run_options)
     run_command.add_arguments(parser)
     flags = as_flags({**member.given, "output": member.folder, "resume": resume})
-    home, was_a_run = member.folder.parent, (member.folder / "config.toml").exists()
+    home, was_a_run = member.folder.parent, os.access(member.folder / "config.toml", os.F_OK)
     world.on_first(lambda: note_failure(member.folder, home, None))
     try:
         return run_command.main(parser.parse_args(flags))

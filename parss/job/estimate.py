@@ -1,78 +1,99 @@
 """What a run will cost, roughly. Arithmetic only: a login node can do it for any rank count."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
-from parss.film import working_bytes
+import numpy as np
+
+from parss.film import bytes_per_cell
 from parss.grid import Grid, Layout
-from parss.job.limits import CHECKPOINT_BYTES_PER_CELL
-from parss.memory import bytes_per_cell
 from parss.settings.declarations import Settings, equation_of
-from parss.settings.schedules import parse_schedule, reached
-from parss.solver.cost import step_seconds
+from parss.stepping.cost import COUNTS, step_cost
+from parss.storage.sizes import disk_use
 
 INTERPRETER_BYTES = 200e6  # Python, its libraries and MPI, on each rank
-CHECKPOINTS_ON_DISK = 3  # two are kept, while a third is written
-ROW_BYTES = 150
+STAGES = 8  # into which an adaptive run is divided, each with one length of step
 
-# Adaptive steps from noise take 600 t^0.2 steps, and 1200 iterations times the model's power of t:
-# fitted to the default model and ε on 256² cells, for t from 1 to 1000.
-ADAPTIVE_STEPS, ADAPTIVE_ITERATIONS, FITTED_RTOL = (600, 0.2), 1200, 1e-6
-FIXED_ITERATIONS, FITTED_DT, MOST_ITERATIONS = 2.0, 1e-3, 30.0  # a step
+# The settings at which COUNTS are measured. Other settings scale them: see docs/scaling.md.
+FITTED_EPSILON, FITTED_SIDE, FITTED_RTOL, FITTED_TOL, FITTED_DT = 0.03, 6.4, 1e-6, 1e-9, 1e-3
 
 
 class Estimate(NamedTuple):
     """The cost of the part of a run that remains."""
 
     steps: float
+    iterations: float
     seconds: float
+    core_hours: float
     snapshots: float
+    measures: float
     bytes_a_rank: float
     bytes_on_disk: float
 
 
+class Stage(NamedTuple):
+    duration: float
+    steps: float
+    iterations: float
+
+
 def estimate(settings: Settings, layout: Layout, start: float = 0.0) -> Estimate:
     """The cost of going from the time `start` to `t_end`, for settings whose grid is known."""
-    grid, end = Grid(settings.n, settings.length), max(start, settings.t_end)
-    if settings.adaptive:
-        accuracy = (FITTED_RTOL / settings.rtol) ** (1 / (settings.max_order + 1))
-        work = ADAPTIVE_ITERATIONS, equation_of(settings).energy.work_exponent
-        steps, iterations = (
-            factor * accuracy * (end**exponent - start**exponent)
-            for factor, exponent in (ADAPTIVE_STEPS, work)
-        )
-    else:
-        steps = (end - start) / settings.dt
-        each = FIXED_ITERATIONS * math.sqrt(max(settings.dt / FITTED_DT, 1))
-        iterations = steps * min(each, MOST_ITERATIONS)
-    snapshots = _count_snapshots(settings, start, end)
-    if not settings.adaptive:
-        snapshots = min(snapshots, steps + 1)
-    rows = steps / settings.series_every if settings.series_every else 0
-    bytes_a_cell = 8 * snapshots + CHECKPOINTS_ON_DISK * CHECKPOINT_BYTES_PER_CELL
+    end = max(start, settings.t_end)
+    count = _adaptive_stages if settings.adaptive else _fixed_stages
+    stages = [stage for stage in count(settings, start, end) if stage.steps > 0]
+    seconds = 0.0
+    for duration, steps, iterations in stages:
+        stepping = settings.replace(dt=duration / steps) if settings.adaptive else settings
+        seconds += steps * step_cost(stepping, layout, iterations / steps).seconds
+    steps = sum(stage.steps for stage in stages)
+    disk = disk_use(settings, start, end, steps)
     block = max(layout.widths(0)) * max(layout.widths(1))
-    in_memory = bytes_per_cell(settings, working_bytes(settings, layout))
+    in_memory = bytes_per_cell(settings, layout)
     return Estimate(
         steps=steps,
-        seconds=steps * step_seconds(grid, layout, iterations / steps) if steps else 0.0,
-        snapshots=snapshots,
+        iterations=sum(stage.iterations for stage in stages),
+        seconds=seconds,
+        core_hours=seconds * math.prod(layout.process_grid) / 3600,
+        snapshots=disk.snapshots,
+        measures=disk.measures,
         bytes_a_rank=in_memory * block + INTERPRETER_BYTES,
-        bytes_on_disk=bytes_a_cell * grid.cells + ROW_BYTES * rows,
+        bytes_on_disk=disk.bytes,
     )
 
 
-def _count_snapshots(settings: Settings, start: float, end: float) -> float:
-    """The first, the last and the scheduled ones. Regular schedules are counted by a formula."""
-    after = parse_schedule(settings.snapshots, settings.dt)
-    count, time = 1.0 + (end > start), after(start)
-    kind, _, amount = settings.snapshots.partition(":")
-    if kind in ("every", "log") and not reached(time, end):
-        gaps = (
-            (end - time) / float(amount)
-            if kind == "every"
-            else int(amount) * math.log10(end / time)
-        )
-        return count + -(-gaps * (1 - 1e-9) // 1)
-    while not reached(time, end):
-        count, time = count + 1, after(time)
-    return count
+def _fixed_stages(settings: Settings, start: float, end: float) -> Iterator[Stage]:
+    steps = (end - start) / settings.dt
+    if settings.scheme == "exponential":
+        yield Stage(end - start, steps, 0)
+        return
+    relative_step = settings.dt / FITTED_DT / _length_scale(settings) ** 2
+    each = min(max(COUNTS.fixed_iterations * relative_step ** (1 / 3), 1.3), 30)
+    from_noise = 4 * min(steps, 100) * (start == 0)
+    digits = math.log(settings.tol) / math.log(FITTED_TOL)
+    yield Stage(end - start, steps, max((each * steps + from_noise) * digits, steps))
+
+
+def _adaptive_stages(settings: Settings, start: float, end: float) -> Iterator[Stage]:
+    """The counts are powers of the time, so the stages are spaced evenly in its logarithm."""
+    if end == start:
+        return
+    energy, scale = equation_of(settings).energy, _length_scale(settings)
+    accuracy = (FITTED_RTOL / settings.rtol) ** (1 / (settings.max_order + 1))
+    side = math.sqrt(Grid(settings.n, settings.length).area) / scale
+    doublings = math.log2(max(side / FITTED_SIDE, 1))
+    later = np.geomspace(max(start, 1e-4 * end), end, STAGES + 1)[1:]
+    times = np.array([start, *later])
+    ages = times / scale**2
+    size = energy.relative_work * np.maximum(ages, 1) ** (COUNTS.size_exponent * doublings)
+    steps = COUNTS.steps * accuracy * size * ages**COUNTS.time_exponent
+    iterations = COUNTS.iterations * accuracy**0.72 * size * ages**energy.work_exponent
+    for duration, count, solving in np.diff([times, steps, iterations]).T.tolist():
+        count = max(count, duration / (settings.max_dt or math.inf))
+        yield Stage(duration, count, max(solving, count))
+
+
+def _length_scale(settings: Settings) -> float:
+    """Lengths scale with ε and times with ε², so one fit serves every ε."""
+    return (settings.epsilon or min(Grid(settings.n, settings.length).spacing)) / FITTED_EPSILON

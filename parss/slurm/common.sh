@@ -7,8 +7,8 @@ while (($#)); do
     shift
 done
 
-if ! command -v "$python" >/dev/null; then
-    echo "$python not found: set PARSS_PYTHON to the Python that has parss" >&2
+if ! command -v -- "${python[0]}" >/dev/null; then
+    echo "${python[0]} not found: name the Python that has parss, in PARSS_PYTHON or --python" >&2
     exit 2
 fi
 

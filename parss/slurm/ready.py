@@ -3,7 +3,8 @@
 from functools import partial
 from pathlib import Path
 
-from parss.slurm.script import Job, job_script
+from parss.slurm.request import Job
+from parss.slurm.script import job_script
 
 HOUR = 3600
 

@@ -6,7 +6,7 @@ trap 'interrupted=true ended=true; kill -USR1 "$child" 2>/dev/null' TERM
 
 use_ranks "$ranks"
 launched=$(date +%s)
-"${launch[@]}" "$python" -m parss "${work[@]}" --resume &
+"${launch[@]}" "${python[@]}" "${program[@]}" "${work[@]}" --resume &
 child=$!
 
 # A signal ends `wait` early, while the ranks are still writing.
@@ -22,7 +22,7 @@ child=''
 job=${SLURM_ARRAY_JOB_ID:-$SLURM_JOB_ID}${SLURM_ARRAY_TASK_ID:+_$SLURM_ARRAY_TASK_ID}
 
 # The launcher's status is that of whichever rank ended first, or was killed, so the run is asked.
-verdict=$(timeout --signal=KILL 120 "$python" -m parss.slurm.verdict --output="$output" \
+verdict=$(timeout --signal=KILL 120 "${python[@]}" -m parss.slurm.verdict --output="$output" \
     --launched="$launched" --status="$status" --warned="$warned" | tail -n 1)
 if [[ ! $verdict =~ ^[0-9]+\  ]]; then
     verdict="$status the run's state cannot be read (launcher's status $status)"

@@ -1,20 +1,16 @@
 """Writing a job script: its directives and variables, followed by the logic in the .sh files."""
 
-import dataclasses
-import math
 import re
 import shlex
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from importlib import resources
-from typing import Any
 
 from parss.errors import InputError
 from parss.settings.flags import as_flags
+from parss.slurm.request import Job
 
 LONGEST_WARNING_SECONDS = 300
-# SLURM may send its warning 60 s early, and by then the ranks must be listening for it.
-SHORTEST_RUN_MINUTES = 3
 
 _PURPOSES = {
     "single": "One run of parss, which requeues itself before each time limit until it is "
@@ -23,65 +19,15 @@ _PURPOSES = {
     "itself before its time limit until it is done.",
     "sweep": "One run of parss for each combination of `vary`: task K writes the Kth of `members`, "
     "under the output folder. Each requeues itself before its time limit until it is done.",
-    "strong": "A strong scaling ladder: time one grid on 1, 2, 4, ... ranks, up to the whole job, "
-    "then write the table and the plots.",
+    "strong": "A strong scaling ladder: time one grid on each number of ranks, the largest first, "
+    "and write the table and the plots.",
     "weak": "A weak scaling ladder: time a grid that grows with the ranks (n and length are per "
-    "rank) on 1, 2, 4, ... ranks, up to the whole job, then write the table and the plots.",
+    "rank) on each number of ranks, the largest first, and write the table and the plots.",
 }
 _ARGUMENTS = (
     "Arguments after the script's name are further settings, and --output among them names the "
     "folder. The job inherits the modules and variables of the shell that submits it."
 )
-
-
-@dataclasses.dataclass(frozen=True, kw_only=True)
-class Job:
-    """What to ask of SLURM, and the settings to run with."""
-
-    name: str
-    nodes: int
-    seconds: float
-    python: str
-    settings: Mapping[str, Any] = dataclasses.field(default_factory=dict)
-    tasks_per_node: int | None = None  # None takes whole nodes
-    cpus_per_task: int | None = None
-    account: str | None = None
-    partition: str | None = None
-    launcher: str = "srun"
-    seeds: str | None = None
-    scaling: str | None = None
-    vary: Sequence[str] = ()  # a sweep's, as `--vary` takes them
-    members: Sequence[str] = ()  # the folders of its runs, under the output folder
-    at_once: int | None = None  # the most tasks of an array that may run together
-
-    @property
-    def minutes(self) -> int:
-        """The time limit as SLURM keeps it."""
-        return math.ceil(self.seconds / 60)
-
-    @property
-    def kind(self) -> str:
-        """`single`, `seeds`, `sweep`, or a ladder's `strong` or `weak`."""
-        return self.scaling or ("seeds" if self.seeds else "sweep" if self.vary else "single")
-
-    @property
-    def array(self) -> str | None:
-        """The tasks, as `sbatch --array` takes them."""
-        tasks = f"0-{len(self.members) - 1}" if self.vary else self.seeds
-        return f"{tasks}%{self.at_once}" if tasks and self.at_once else tasks
-
-    def __post_init__(self) -> None:
-        if self.scaling is None and self.minutes < SHORTEST_RUN_MINUTES:
-            raise InputError(
-                f"time must be at least {SHORTEST_RUN_MINUTES}m, to start, run and write a "
-                f"checkpoint, not {self.seconds:g}s"
-            )
-        if self.seeds is not None:
-            _check_seeds(self.seeds)
-        if self.at_once and not self.array:
-            raise InputError("--at-once limits an array: give --vary or --seeds too")
-        if self.at_once and "%" in (self.seeds or ""):
-            raise InputError(f"--at-once repeats the limit in --seeds {self.seeds}: give one")
 
 
 def job_script(job: Job) -> str:
@@ -91,18 +37,11 @@ def job_script(job: Job) -> str:
     sections = [
         ["#!/bin/bash", *_comment(_PURPOSES[job.kind]), "#", *_comment(_ARGUMENTS)],
         [f"#SBATCH {directive}" for directive in _directives(job)],
+        [_setup_line(line) for line in job.setup],
         _variables(job),
         *([files.joinpath(f"{name}.sh").read_text("utf-8").rstrip()] for name in parts),
     ]
-    return "\n\n".join("\n".join(lines) for lines in sections) + "\n"
-
-
-def _check_seeds(seeds: str) -> None:
-    span = r"[0-9]+(-[0-9]+)?"
-    if not re.fullmatch(rf"{span}(,{span})*(%[1-9][0-9]*)?", seeds) or any(
-        int(first) > int(last) for first, last in re.findall(r"(\d+)-(\d+)", seeds)
-    ):
-        raise InputError(f"seeds must be like 1-16, 1,5,9 or 1-100%10 (10 at once), not {seeds!r}")
+    return "\n\n".join("\n".join(lines) for lines in sections if lines) + "\n"
 
 
 def _directives(job: Job) -> list[str]:
@@ -123,22 +62,47 @@ def _directives(job: Job) -> list[str]:
     elif job.tasks_per_node:
         # Other jobs on a node would spoil the timings.
         lines.append("--exclusive")
-    return lines
+    return [*lines, *map(_own_directive, job.sbatch)]  # Of repeated options, sbatch takes the last.
+
+
+def _own_directive(option: str) -> str:
+    """One option of sbatch, such as `--qos=long`, `--qos long`, `-C gpu` or `--contiguous`."""
+    line = _one_line("--sbatch", option).strip()
+    parts = re.fullmatch(r"(--[a-z][a-z0-9-]*)(?:(?:=| +)(.+))?|(-[A-Za-z]) *(.*)", line)
+    if not parts:
+        raise InputError(f"--sbatch takes one option, as in --sbatch=--qos=long, not {option!r}")
+    flag, joint, value = (parts[1], "=", parts[2]) if parts[1] else (parts[3], " ", parts[4])
+    return f"{flag}{joint}{_for_sbatch('--sbatch', value)}" if value else flag
+
+
+def _setup_line(line: str) -> str:
+    """The only text of the user's that is written unquoted."""
+    _one_line("--setup", line.expandtabs())
+    return line
 
 
 def _variables(job: Job) -> list[str]:
     settings = dict(job.settings)
     output = settings.pop("output", None)
     flags = list(map(_for_shell, settings, as_flags(settings)))
-    if job.scaling == "weak":
-        flags.append("--weak")
+    if job.scaling:
+        flags += ["--grow-to=auto", *(["--weak"] if job.scaling == "weak" else [])]
+    python = " ".join(_for_shell("--python", word) for word in job.python_command)
+    program = _for_shell("--script", job.script) if job.script else "-m parss"
     lines = [
-        f"python=${{PARSS_PYTHON:-{_for_shell('the path of Python', job.python)}}}",
+        f"python=({python or _for_shell('the path of Python', job.python)})",
+        *([] if python else ['[[ -z ${PARSS_PYTHON:-} ]] || python=("$PARSS_PYTHON")']),
+        f"program=({program})",
         f"launcher={job.launcher}  # srun or mpirun",
-        *([f"ladder={job.scaling}"] if job.scaling else []),
         f"output={_for_shell('output', output) if output else 'runs/$SLURM_JOB_NAME'}",
         *_bash_array("settings", flags),
     ]
+    if job.scaling:
+        lines += [
+            f"ladder={job.scaling}",
+            f"rungs=({' '.join(map(str, job.counts))})  # rising rank counts; if none, they double",
+            f"rounds={job.repeats or 1}  # timings of each",
+        ]
     if job.vary:
         lines += _bash_array("vary", [_for_shell("vary", f"--vary={text}") for text in job.vary])
         lines += _bash_array(
@@ -162,7 +126,7 @@ def _for_shell(name: str, text: str) -> str:
 
 def _for_sbatch(name: str, text: str) -> str:
     """The text quoted for a directive: sbatch expands nothing, but it heeds backslashes."""
-    if re.fullmatch(r"[\w.,+-]+", _one_line(name, text)):
+    if re.fullmatch(r"[\w.,+:/@%=-]+", _one_line(name, text)):
         return text
     return '"' + re.sub(r'(["\\])', r"\\\1", text) + '"'
 

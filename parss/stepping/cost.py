@@ -1,7 +1,7 @@
 """The cost model: the time of a step on any number of ranks, from the layout alone.
 
-It serves `--dry-run`, `parss scaling --model` and the advice on ranks. docs/scaling.md gives its
-formula and the origin of its constants.
+It serves `--dry-run`, `parss scaling --model` and the advice on ranks; docs/scaling.md gives its
+formula. `scripts/benchmarks/measure.py model-constants` measures `SECONDS` and `COUNTS` again.
 """
 
 import contextlib
@@ -21,13 +21,37 @@ from parss.stepping.bdf import fixed_step_preconditioner
 from parss.stepping.exponential import CHECK_EVERY, series_of, series_of_a_step
 from parss.stepping.extrapolation import REVIEW_EVERY
 
-# Seconds of arithmetic: a fixed part, and a part for each cell of the block.
-FIXED_STEP, ADAPTIVE_STEP, ITERATION = (20e-6, 6e-9), (100e-6, 8e-9), (2e-6, 2e-9)
-RATES, NOISE = (3e-6, 1.5e-9), (2e-6, 2e-9)  # of the exponential scheme
-SERIES_STAGE = 0.2e-9  # on one cell in float32
-TRANSFORMS = 100e-6, 0.4e-9  # both FFTs in float32; the second is multiplied by log₂ of the cells
-MARGIN = 12  # ghost cells and padding that a block also works on, along each axis
 
+class Work(NamedTuple):
+    """The arithmetic of a step: calls, which cost the same on any block, and passes over cells."""
+
+    steps: float = 0  # that solve an equation
+    step_cells: float = 0
+    adaptive_steps: float = 0  # which cost this much more
+    adaptive_cells: float = 0
+    iteration_cells: float = 0  # in float32, like the series and the transforms
+    series_cells: float = 0  # one for each stage of a series
+    transforms: float = 0
+    transform_cells: float = 0  # times log₂ of the grid's cells
+    rates: float = 0  # evaluations by the exponential scheme
+    rate_cells: float = 0
+    noise_cells: float = 0
+
+
+class Counts(NamedTuple):
+    """What `--preset coarsening` takes, as job/estimate.py uses it."""
+
+    steps: float  # by t = 1
+    iterations: float  # by t = 1
+    time_exponent: float  # of the steps
+    size_exponent: float  # added to each exponent whenever the domain's side doubles
+    fixed_iterations: float  # in a fixed step of the default length
+
+
+SECONDS = Work(20e-6, 6e-9, 80e-6, 2e-9, 2e-9, 0.2e-9, 100e-6, 0.4e-9, 5e-6, 1.5e-9, 2e-9)
+COUNTS = Counts(620, 1240, 0.19, 0.0345, 2.0)
+
+MARGIN = 12  # ghost cells and padding that a block also works on, along each axis
 LEAST_EFFICIENCY = 0.25  # ranks that reach less than this are mostly wasted
 TYPICAL_ITERATIONS = 3
 _DOUBLE = np.dtype(np.float64)
@@ -41,10 +65,15 @@ class Network(NamedTuple):
 class StepCost(NamedTuple):
     """`messages` and `bytes` have an entry for each rank. All ranks join in each reduction."""
 
-    arithmetic: float  # seconds, on the largest block
+    work: Work  # on the largest block
     messages: np.ndarray
     bytes: np.ndarray
     reductions: float
+
+    @property
+    def arithmetic(self) -> float:
+        """In seconds."""
+        return float(np.dot(self.work, SECONDS))
 
     def waits(self, network: Network) -> np.ndarray:
         """The seconds that each rank spends on messages and reductions."""
@@ -62,20 +91,23 @@ def step_cost(settings: Settings, layout: Layout, iterations: float) -> StepCost
     if settings.scheme == "exponential":
         return _exponential_step(settings, layout)
     spec = fixed_step_preconditioner(settings, layout)
+    cells, passes = _cells(layout, MARGIN), iterations * spec.dtype.itemsize / 4
+    work = Work(1, cells, settings.adaptive, settings.adaptive * cells, passes * cells)
     if spec.kind == "fft":
-        seconds, traffic = _fourier(spec, layout)
+        digits = math.log2(2 * math.prod(layout.shape))
+        work = work._replace(transforms=iterations, transform_cells=passes * cells * digits)
+        traffic = _transposes(layout, spec.dtype) + _halo(layout, GHOSTS, GHOSTS, spec.dtype)
     else:
         # The residual's array is kept from the first step, whose halo may be the deeper.
         first = fixed_step_preconditioner(settings, layout, first=True)
         room = first.halo_depth(0) if first.dtype == spec.dtype else 0
-        seconds, traffic = _series(spec, layout, room)
-    step = _on_block(ADAPTIVE_STEP if settings.adaptive else FIXED_STEP, layout)
-    iteration = seconds + _on_block(ITERATION, layout) * spec.dtype.itemsize / 4
+        stages, traffic = _series(spec, layout, room)
+        work = work._replace(series_cells=passes * stages)
     messages, sizes = _halo(layout, GHOSTS, GHOSTS, _DOUBLE) + iterations * traffic
     # `newton` confirms each step, and the others search along each direction.
     reductions = 1 + iterations + (1 if settings.solver == "newton" else iterations)
     reductions += 1 / REVIEW_EVERY + 2 * settings.adaptive  # the error's norm, and the energy
-    return StepCost(step + iterations * iteration, messages.ravel(), sizes.ravel(), reductions)
+    return StepCost(work, messages.ravel(), sizes.ravel(), reductions)
 
 
 def advice_on_ranks(settings: Settings, layout: Layout) -> str:
@@ -114,34 +146,29 @@ def _exponential_step(settings: Settings, layout: Layout) -> StepCost:
     degrees, (substeps, *_, dtype) = series_of_a_step(settings), series_of(settings)
     has_noise = equation_of(settings).is_random
     evaluations = len(degrees) - has_noise
-    seconds = evaluations * _on_block(RATES, layout) + has_noise * _on_block(NOISE, layout)
     traffic = evaluations * _halo(layout, GHOSTS, GHOSTS, _DOUBLE)
     for degree in degrees:
-        seconds += SERIES_STAGE * degree * _cells(layout, degree) * dtype.itemsize / 4
         traffic += _halo(layout, degree, column_padding(max(degrees)), dtype)
+    stages = sum(degree * _cells(layout, degree) for degree in degrees) * dtype.itemsize / 4
+    cells = substeps * _cells(layout, MARGIN)
+    work = Work(
+        series_cells=substeps * stages,
+        rates=substeps * evaluations,
+        rate_cells=evaluations * cells,
+        noise_cells=has_noise * cells,
+    )
     messages, sizes = substeps * traffic
-    return StepCost(substeps * seconds, messages.ravel(), sizes.ravel(), 1 / CHECK_EVERY)
+    return StepCost(work, messages.ravel(), sizes.ravel(), 1 / CHECK_EVERY)
 
 
 def _series(spec: PreconditionerSpec, layout: Layout, room: int) -> tuple[float, np.ndarray]:
-    """The seconds and the traffic of the polynomial or the multigrid preconditioner."""
+    """The polynomial or the multigrid preconditioner's stages times cells, and its traffic."""
     stages, traffic = 0.0, np.zeros((2, *layout.process_grid))
     for level, (grid, degree) in enumerate(zip(spec.grids, spec.degrees, strict=True)):
         blocks, depth = layout.coarsened(grid.shape), spec.halo_depth(level)
         stages += (degree + TRANSFER_COST * (grid != spec.grids[-1])) * _cells(blocks, depth)
         traffic += _halo(blocks, depth, column_padding(max(depth, room * (level == 0))), spec.dtype)
-    return SERIES_STAGE * stages * spec.dtype.itemsize / 4, traffic
-
-
-def _fourier(spec: PreconditionerSpec, layout: Layout) -> tuple[float, np.ndarray]:
-    """The seconds and the traffic of the FFT preconditioner."""
-    per_cell = TRANSFORMS[1] * math.log2(2 * math.prod(layout.shape)) * spec.dtype.itemsize / 4
-    traffic = _transposes(layout, spec.dtype) + _halo(layout, GHOSTS, GHOSTS, spec.dtype)
-    return _on_block((TRANSFORMS[0], per_cell), layout), traffic
-
-
-def _on_block(seconds: tuple[float, float], layout: Layout) -> float:
-    return seconds[0] + seconds[1] * _cells(layout, MARGIN)
+    return stages, traffic
 
 
 def _cells(layout: Layout, margin: int) -> int:

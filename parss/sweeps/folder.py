@@ -3,6 +3,7 @@
 import collections
 import contextlib
 import dataclasses
+import logging
 import os
 import socket
 from collections.abc import Iterable, Mapping, Sequence
@@ -14,16 +15,27 @@ import tomli_w
 
 from parss.errors import InputError
 from parss.job.status import Status, read_status
-from parss.settings.declarations import DECLARATIONS, Settings, given_settings, parse_setting
+from parss.settings.declarations import (
+    DECLARATIONS,
+    Settings,
+    as_resolved,
+    given_settings,
+    parse_setting,
+)
 from parss.settings.derived import overlay
 from parss.settings.flags import as_text
 from parss.settings.initial import is_file
 from parss.storage.atomic import write_text, writing
+from parss.storage.paths import is_present
 from parss.sweeps.members import Member, parse_variations, plan_members
+from parss.text import read_bytes
+
+log = logging.getLogger(__name__)
 
 RECORD_NAME, LOGS = "sweep.toml", "logs"
 NOT_STARTED = Status("stopped", reason="not started")
-_NOT_KEPT = ("output", "resume", "ranks", "max_walltime")  # The next job may differ in these.
+_NOT_KEPT = ("output", "resume", "ranks", "processes", "max_walltime")  # Each job has its own.
+LARGEST_RECORD = 2**23  # bytes
 
 
 @dataclasses.dataclass(frozen=True)
@@ -69,10 +81,11 @@ def open_sweep(folder: Path, vary: Sequence[str], given: Mapping[str, Any]) -> S
             f"the sweep in {folder} varies {' and '.join(varied)}: it may get more values, "
             "but other settings need another output"
         )
-    recorded = vars(_with_inherited(saved.members()[0]))
+    first = _with_inherited(saved.members()[0])
+    recorded = vars(first)
     for name, value in given.items():
         repeated = name in saved.given and saved.given[name] == value
-        if name not in varied and not repeated and _clashes(name, recorded[name], value):
+        if name not in varied and not repeated and _clashes(name, first, value):
             raise InputError(
                 f"cannot resume {folder} with another {name}: the sweep has "
                 f"{as_text(name, recorded[name])}, not {as_text(name, value)}"
@@ -100,9 +113,11 @@ def member_status(folder: Path, home: Path) -> Status:
     """The run's own status, unless the sweep has recorded a later failure. Takes no lock."""
     config, note = folder / "config.toml", log_path(folder, home, "failed")
     try:
-        status = read_status(folder) if config.is_file() else NOT_STARTED
-    except (InputError, OSError) as error:
+        status = read_status(folder) if is_present(config) else NOT_STARTED
+    except InputError as error:
         return Status("failed", reason=str(error))
+    except OSError as error:
+        return Status("failed", reason=f"cannot read {error.filename}: {error.strerror}")
     with contextlib.suppress(OSError):
         last_job = config.stat().st_mtime if config.is_file() else 0
         if status.state not in ("running", "failed") and note.stat().st_mtime >= last_job:
@@ -117,16 +132,19 @@ def count_states(statuses: Iterable[Status]) -> str:
 
 
 def missing_members(folder: Path) -> list[tuple[Path, Status]]:
-    """The members that have no run yet, of every sweep in or beneath a folder."""
+    """The members with no run that can be read, of every sweep in or beneath a folder."""
     missing = []
     for parent, folders, files in os.walk(folder):
         if RECORD_NAME in files:
             home = Path(parent)
             try:
                 names = _read_record(home)["members"]
-            except InputError:  # A user's own file may have this name.
-                continue
-            absent = (home / name for name in names if not (home / name / "config.toml").is_file())
+            except InputError as error:
+                if not os.access(home / RECORD_NAME, os.R_OK):
+                    log.warning(f"{error}, so members that have not started are not listed")
+                continue  # Otherwise it may be the user's own file of this name.
+            members = (home / name for name in names)
+            absent = (one for one in members if not os.access(one / "config.toml", os.F_OK))
             missing += [(member, member_status(member, home)) for member in absent]
             folders.clear()
         elif "config.toml" in files and "snapshots" in folders:
@@ -138,10 +156,11 @@ def missing_members(folder: Path) -> list[tuple[Path, Status]]:
 
 def _read_record(folder: Path) -> dict[str, Any]:
     path = folder / RECORD_NAME
+    content = read_bytes(path, LARGEST_RECORD + 1)
     try:
-        table = tomli.loads(path.read_text(encoding="utf-8"))
+        table = tomli.loads(content.decode() if len(content) <= LARGEST_RECORD else "")
         texts = [*table["vary"], *table["members"], *table["settings"].keys()]
-    except (OSError, ValueError, KeyError, TypeError, AttributeError):
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
         texts = [None]
     if not all(isinstance(text, str) for text in texts):
         raise InputError(
@@ -174,7 +193,8 @@ def _parsed(given: Mapping[str, Any]) -> dict[str, Any]:
     return {name: str(Path(v).absolute()) if _is_path(name, v) else v for name, v in parsed.items()}
 
 
-def _clashes(name: str, saved: Any, asked: Any) -> bool:
+def _clashes(name: str, recorded: Settings, value: Any) -> bool:
+    saved, asked = getattr(recorded, name), as_resolved(recorded, name, value)
     if _is_path(name, saved) and _is_path(name, asked):
         moved = not Path(saved).exists()
         return not moved and Path(saved).resolve() != Path(asked).resolve()

@@ -18,7 +18,15 @@ from parss.text import nearest
 
 MOST_MEMBERS = 10_000
 LONGEST_VALUE, LONGEST_NAME = 24, 120  # characters in a folder's name
-_JOB_SETTINGS = ("output", "resume", "ranks", "max_walltime", "stall_timeout", "checkpoint_every")
+_JOB_SETTINGS = (
+    "output",
+    "resume",
+    "ranks",
+    "processes",
+    "max_walltime",
+    "stall_timeout",
+    "checkpoint_every",
+)
 _TAKE_RANGES = ("seed", "n", "max_order", "max_iterations", "series_every")
 _SWITCHES = {"true": True, "on": True, "false": False, "off": False}
 
@@ -88,8 +96,10 @@ def folder_name(varied: Mapping[str, Any]) -> str:
 
 
 def _label(name: str, value: Any) -> str:
-    square = isinstance(value, tuple) and value[0] == value[1]
-    text = repr(value[0]) if square else as_text(name, value)
+    text = as_text(name, value)
+    if isinstance(value, tuple):
+        is_square = value[0] == value[1] and "," not in text
+        text = repr(value[0]) if is_square else text.replace(",", "x")
     # No capitals, which some file systems do not tell apart.
     if len(text) <= LONGEST_VALUE and re.fullmatch(r"[a-z0-9.+-]*[a-z0-9]", text):
         return text
@@ -109,17 +119,17 @@ def _variation(text: str) -> tuple[str, list[Any]]:
         raise InputError(f"--vary takes NAME=VALUES, such as seed=1-8, not {text[:200]!r}")
     if name not in DECLARATIONS:
         raise InputError(
-            f"cannot vary unknown setting {typed}{nearest(name.lower(), DECLARATIONS)}"
+            f"cannot vary unknown setting {typed[:80]}{nearest(name[:80].lower(), DECLARATIONS)}"
         )
     if name in _JOB_SETTINGS:
         raise InputError(f"cannot vary {name}: it is the same for the whole sweep")
     values: dict[str, Any] = {}
     for word in _split(listed):
         for value in _values(name, word):
-            spelled = as_text(name, value)
-            if spelled in values:
-                raise InputError(f"--vary lists {name} = {spelled} twice")
-            values[spelled] = parse_setting(name, value)
+            parsed = parse_setting(name, value)
+            if (label := _label(name, parsed)) in values:
+                raise InputError(f"--vary lists {name} = {as_text(name, value)} twice")
+            values[label] = parsed
         _check_count(name, len(values))
     return name, list(values.values())
 
@@ -147,6 +157,10 @@ def _values(name: str, word: str) -> Iterable[Any]:
         return range(first, last + 1)
     if isinstance(default_of(name), bool):
         return [_SWITCHES.get(word.lower(), word)]
+    if isinstance(default_of(name), tuple):  # Its flag takes two numbers, joined by a comma.
+        if word[0] + word[-1] not in ("[]", "()"):
+            raise InputError(f"--vary {name}= takes each pair in brackets, as in [0,0],[0.1,0]")
+        return [word[1:-1]]
     return [word[1:-1] if word[0] + word[-1] == "[]" else word]
 
 

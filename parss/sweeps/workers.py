@@ -16,6 +16,7 @@ from parss.errors import FINISHED, RESUMABLE, InputError, ParssError
 from parss.job import signals
 from parss.job.status import Status
 from parss.parallel.cores import usable_cores
+from parss.parallel.launcher import environment_without_launcher
 from parss.parallel.world import World, world_of
 from parss.settings.flags import as_flags
 from parss.storage.atomic import writing
@@ -80,14 +81,19 @@ class Queue:
 
 def count_workers(queue: Queue, world: World, jobs: int | None) -> int:
     """How many members run at a time: as many as can, unless `jobs` or `ranks` says otherwise."""
-    if not (grid := queue.members[0].settings.ranks) or (grid == (1, 1) and world.size == 1):
-        if jobs and jobs > world.size > 1:
-            raise InputError(f"--jobs is {jobs}, but there are only {world.size} ranks")
-        return min(jobs or (world.size if world.size > 1 else usable_cores()), len(queue.members))
-    groups, spare = divmod(world.size, grid[0] * grid[1])
-    asked = f"{grid[0]}x{grid[1]}"
+    grid, processes = queue.members[0].settings.ranks, queue.members[0].settings.processes
+    asked = "x".join(map(str, grid or ()))
     if world.size == 1:
-        raise InputError(f"ranks {asked} needs the sweep to be started by mpirun or srun")
+        if grid and grid != (1, 1) and not processes:
+            raise InputError(f"ranks {asked} needs --processes, or a start by mpirun or srun")
+        return min(jobs or max(usable_cores() // (processes or 1), 1), len(queue.members))
+    if processes:
+        raise InputError("--processes starts each member's own ranks: leave out the launcher")
+    if not grid:
+        if jobs and jobs > world.size:
+            raise InputError(f"--jobs is {jobs}, but there are only {world.size} ranks")
+        return min(jobs or world.size, len(queue.members))
+    groups, spare = divmod(world.size, grid[0] * grid[1])
     if spare or jobs not in (None, groups):
         raise InputError(f"{world.size} ranks do not make {jobs or 'whole'} groups of {asked}")
     return groups
@@ -125,7 +131,11 @@ class _Process(subprocess.Popen[bytes]):
         self._asked_to_stop = False
         with writing(self._log), self._log.open("ab") as log:
             self._log_start = log.tell()
-            super().__init__(command, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
+            # Under `mpirun -n 1`, each member would otherwise claim to be that one rank.
+            environment = environment_without_launcher()
+            super().__init__(
+                command, stdin=subprocess.DEVNULL, stdout=log, stderr=log, env=environment
+            )
 
     def ask_to_stop(self) -> None:
         if not self._asked_to_stop:

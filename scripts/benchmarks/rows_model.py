@@ -1,13 +1,34 @@
-"""Rows of measure.py: the scaling model's prediction for two ranks, over what they really take."""
+"""Rows of measure.py: the cost model's constants, and its predictions over real timings."""
 
 import functools
+import itertools
 import json
 from collections.abc import Iterator, Sequence
 
+import numpy as np
 from case import SPACING
 from lines import Line, in_turns, ratio
 from machine import SCRIPTS, Machine
+from scipy.optimize import nnls
 
+from parss import Settings, open_run
+from parss.grid import split_grid
+from parss.job.estimate import FITTED_RTOL, FITTED_SIDE
+from parss.settings.declarations import equation_of
+from parss.stepping.cost import SECONDS, Counts, Work, step_cost
+
+# Between them, these methods and sides tell all the parts of `Work` apart.
+METHODS = (
+    "--preconditioner=polynomial",
+    "--preconditioner=polynomial --tol=1e-12",
+    "--preconditioner=multigrid --dt=0.01",
+    "--preconditioner=fft",
+    "--preset=coarsening --grow-to=10",
+    "--scheme=exponential",
+    "--noise=1e-6",
+)
+TIMED_STEPS = {32: 200, 128: 100, 512: 40}  # by the film's side
+COUNTED_SIDES, COUNTED_TIMES = (256, 512, 1024), (1, 3, 10, 30, 100)
 WARM_UP = 100
 STEPS = {64: 1000, 128: 500, 256: 200, 512: 60, 1024: 20}  # by a block's side
 # Each host believes that it has the machine to itself, so the ranks choose their own cores.
@@ -41,14 +62,76 @@ import json, sys
 from parss import Settings
 from parss.grid import split_grid
 from parss.studies.bench.timing import bench
-from parss.studies.scaling.model import Network, block_cost, predict
+from parss.stepping.cost import Network
+from parss.studies.bench.growth import resized
+from parss.studies.scaling.model import predict
 side, h, steps, warm_up, *network = json.loads(sys.argv[1])
 film = Settings(n=(2 * side, side), length=(2 * side * h, side * h), preconditioner="polynomial")
-timer = lambda film: bench(film, steps=steps, warm_up=warm_up)
+whole, block = (
+    bench(part, steps=steps, warm_up=warm_up) for part in (film, resized(film, (side, side), side))
+)
 layout = split_grid(film.n, 2, (2, 1))
-cost = block_cost(film, (side, side), timer)
-print(predict(film, layout, timer(film), cost, Network(*network))["seconds_per_step"])
+print(predict(film, layout, whole, block, Network(*network))["seconds_per_step"])
 """
+
+
+def constants(machine: Machine) -> Iterator[Line]:
+    """`SECONDS` and `COUNTS` as parss/stepping/cost.py should have them, and how well they fit."""
+    yield from _seconds(machine)
+    yield from _counts(machine)
+
+
+def _seconds(machine: Machine) -> Iterator[Line]:
+    shares = []  # of each timed step's work, for each of its seconds
+    for method, (side, steps) in itertools.product(METHODS, TIMED_STEPS.items()):
+        flags = *method.split(), *machine.grid(side)
+        timings = [machine.bench(*flags, steps=steps) for _ in range(machine.turns(3))]
+        best = min(timings, key=lambda timing: timing["seconds"])
+        settings, steps = Settings(**best["settings"]), best["steps"]
+        settings = settings.replace(dt=np.ptp(best["times"]) / steps)
+        cost = step_cost(settings, split_grid(settings.n, 1), best["iterations_per_step"])
+        shares.append(np.array(cost.work) * steps / best["seconds"])
+    work = np.array(shares)
+    largest = work.max(axis=0)
+    seconds = nnls(work / largest, np.ones(len(work)))[0] / largest
+    yield _spread("a step's seconds, by the present constants", work @ SECONDS)
+    yield _spread("by the new constants", work @ seconds).noting(
+        _as_code("SECONDS", Work(*seconds))
+    )
+
+
+def _counts(machine: Machine) -> Iterator[Line]:
+    times = np.array(COUNTED_TIMES[:2] if machine.small else COUNTED_TIMES, float)
+    exponent = equation_of(Settings()).energy.work_exponent
+    terms, logarithms = [], []  # of the counts, which are linear in the constants' terms
+    for side in COUNTED_SIDES:
+        flags = "--preset=coarsening", f"--rtol={FITTED_RTOL}", f"--t-end={times[-1]}"
+        command = "-m", "parss", "run", *flags, "--series-every=1", *machine.grid(side)
+        series = open_run(machine.warm(*command, output="run")[2]).series
+        doublings = np.log2(side * SPACING / FITTED_SIDE)
+        for time, age in zip(times, np.log(times), strict=True):
+            steps, iterations = (
+                np.log(np.interp(time, series["time"], series[name]))
+                for name in ("step", "total_iterations")
+            )
+            terms += [[1, 0, age, doublings * age], [0, 1, 0, doublings * age]]
+            logarithms += [steps, iterations - exponent * age]
+    fit = np.linalg.lstsq(np.array(terms), np.array(logarithms), rcond=None)[0]
+    fixed = machine.bench(*machine.grid(256), steps=900, warm_up=100)["iterations_per_step"]
+    counts = Counts(*np.exp(fit[:2]), *fit[2:], fixed)
+    ratios = np.exp(np.array(terms) @ fit - logarithms)
+    yield _spread("steps and iterations, by the new constants", ratios).noting(
+        _as_code("COUNTS", counts)
+    )
+
+
+def _spread(what: str, ratios: np.ndarray) -> Line:
+    detail = f"{ratios.min():.2f} to {ratios.max():.2f} in {ratios.size} cases"
+    return Line(f"{what}: predicted over measured", float(np.median(ratios)), detail)
+
+
+def _as_code(name: str, numbers: Work | Counts) -> str:
+    return f"{name} = {type(numbers).__name__}({', '.join(f'{one:.3g}' for one in numbers)})"
 
 
 def over_shared_memory(machine: Machine) -> Iterator[Line]:

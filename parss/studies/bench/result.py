@@ -3,12 +3,13 @@
 import dataclasses
 import json
 import math
+import reprlib
 import typing
 from pathlib import Path
 from typing import Any
 
 from parss.errors import InputError
-from parss.text import read_text
+from parss.text import read_bytes, text_of_file
 
 FORMAT_VERSION = 1
 PHASES = ("stencils", "preconditioner", "halos", "reductions", "other")
@@ -19,6 +20,7 @@ _DERIVED = (
     "peak_bytes_per_cell",
 )
 _MIB = 1 << 20
+LARGEST_FILE = 4 * _MIB
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -50,6 +52,21 @@ class Benchmark:
     reductions: int
     peak_bytes: int
     interpreter_bytes: int
+    grow_to: float = 0.0  # missing from older results
+
+    @property
+    def iterates(self) -> bool:
+        """Whether the scheme solves an equation at each step, and so has a preconditioner."""
+        return self.settings.get("scheme") != "exponential"
+
+    @property
+    def method(self) -> str:
+        kind = "preconditioner" if self.iterates else "exponential scheme,"
+        return f"{kind} {self.preconditioner}"
+
+    @property
+    def mean_step(self) -> float:
+        return (self.times[1] - self.times[0]) / self.steps
 
     @property
     def cells(self) -> int:
@@ -80,12 +97,13 @@ class Benchmark:
     def __str__(self) -> str:
         sharing = ", oversubscribed" if self.oversubscribed else ""
         each = self.ns_per_cell_iteration
+        solver = f"{self.settings['solver']}, " if self.iterates else ""
         sends = self.ranks * self.steps
         lines = [
             f"film        {format_pair(self.n)} cells on {format_pair(self.length)}",
             f"ranks       {self.ranks} ({format_pair(self.process_grid)}) on {self.nodes} x "
             f"{self.processor}{sharing}",
-            f"solver      {self.settings['solver']}, preconditioner {self.preconditioner}",
+            f"solver      {solver}{self.method}",
             f"steps       {self.steps}, from t = {self.times[0]:.6g} to {self.times[1]:.6g}, "
             f"{self.iterations_per_step:.2f} iterations a step",
             f"cost        {self.ns_per_cell_step:.2f} ns per cell and step"
@@ -116,8 +134,11 @@ def format_pair(pair: tuple[float, float]) -> str:
 
 def read_benchmark(path: Path) -> Benchmark:
     """The result in a file. Lines that a launcher or a job's prologue added are passed over."""
-    text = read_text(path)
     refusal = f"{path} is not a result of `parss bench --json`"
+    content = read_bytes(path, LARGEST_FILE + 1)
+    if len(content) > LARGEST_FILE:
+        raise InputError(f"{refusal}: it is larger than {LARGEST_FILE // _MIB} MiB")
+    text = text_of_file(path, content)
     marked = [line for line in text.splitlines() if line.startswith('{"format_version"')]
     if len(marked) > 1:
         raise InputError(f"{path} holds {len(marked)} results: keep each in a file of its own")
@@ -125,13 +146,14 @@ def read_benchmark(path: Path) -> Benchmark:
         table = json.loads(marked[0] if marked else text)
         if table["format_version"] > FORMAT_VERSION:
             raise InputError(f"{path} has format {table['format_version']}: upgrade parss")
+        table = {"grow_to": 0.0} | table
         kinds = typing.get_type_hints(Benchmark)
         result = Benchmark(**{name: _checked(name, table[name], kinds[name]) for name in kinds})
     except InputError:
         raise
     except KeyError as error:
         raise InputError(f"{refusal}: it has no {error.args[0]}") from None
-    except (ValueError, TypeError) as error:
+    except (ValueError, TypeError, OverflowError, RecursionError) as error:
         raise InputError(f"{refusal}: {error}") from None
     if min(result.ranks, result.steps, result.seconds, *result.n, *result.process_grid) <= 0:
         raise InputError(f"{refusal}: its ranks, steps, seconds and cells must be above 0")
@@ -144,6 +166,10 @@ def _checked(name: str, value: Any, kind: Any) -> Any:
         return tuple(_checked(name, part, typing.get_args(kind)[0]) for part in value)
     if base is float and isinstance(value, int | float) and math.isfinite(value):
         return float(value)
-    if base is not float and isinstance(value, base):
+    if base is int and isinstance(value, int) and 0 <= value < 2**63:
         return value
-    raise ValueError(f"its {name} is {value!r}")
+    if base is dict and isinstance(value, dict) and typing.get_args(kind)[1] is float:
+        return {key: _checked(name, part, float) for key, part in value.items()}
+    if base not in (float, int) and isinstance(value, base):
+        return value
+    raise ValueError(f"its {name} is {reprlib.repr(value)}")

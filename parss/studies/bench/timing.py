@@ -2,7 +2,6 @@
 
 import contextlib
 import copy
-import math
 import os
 import platform
 import resource
@@ -11,55 +10,47 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import psutil
 
 from parss.errors import InputError
-from parss.film import Film
-from parss.grid import Grid, split_grid
+from parss.film import Film, load_kernels
 from parss.parallel.cores import allowed_processors, usable_cores
-from parss.parallel.field import Domain
 from parss.parallel.world import World, launched_world
-from parss.settings.declarations import BUILT_IN_SURFACES, Settings
-from parss.stepping.adaptive import AdaptiveSteps
-from parss.stepping.fixed import fixed_step
-from parss.stepping.integrator import Integrator
+from parss.settings.declarations import Settings
 from parss.storage.reader import Snapshot
 from parss.storage.snapshot import write_snapshot
+from parss.studies.bench.growth import from_grown_tiles, grow, weak_copies
 from parss.studies.bench.result import PHASES, Benchmark
-from parss.surfaces.initial import resolve_grid
+from parss.surfaces.initial import resolve_grid, start_time, tiled
 from parss.version import __version__
 
 Value = TypeVar("Value")
 
 
-def tiled(settings: Settings, ranks: int) -> Settings:
-    """The settings for weak scaling: a block of `n` cells on each rank, in a near-square array."""
-    if settings.initial not in BUILT_IN_SURFACES and not settings.initial_formula:
-        raise InputError(f"weak scaling cannot grow a surface from a file: {settings.initial}")
-    along_y = max(y for y in range(1, math.isqrt(ranks) + 1) if ranks % y == 0)
-    x, y = settings.ranks or (ranks // along_y, along_y)
-    return settings.replace(
-        n=(settings.n[0] * x, settings.n[1] * y),
-        length=(settings.length[0] * x, settings.length[1] * y),
-        ranks=(x, y),
-    )
-
-
-def bench(settings: Settings, *, steps: int, warm_up: int, weak: bool = False) -> Benchmark:
-    """Take `warm_up` steps, time `steps` more, then time one snapshot."""
+def bench(
+    settings: Settings,
+    *,
+    steps: int,
+    warm_up: int,
+    weak: bool = False,
+    grow_to: float | None = None,
+) -> Benchmark:
+    """Grow the film if asked, take `warm_up` steps, time `steps` more, then time one snapshot."""
     world, process = launched_world(), psutil.Process()
-    settings = tiled(settings, world.size) if weak else settings
     with _scratch_folder(world, settings.output) as folder:
-        settings, surface = resolve_grid(settings, world)
-        _load_kernels(settings)
+        settings, tile = resolve_grid(settings, world)
+        copies = weak_copies(settings, world.size) if weak else (1, 1)
+        larger, tiles = tiled(settings, tile, copies)
+        settings, surface = (larger.replace(ranks=copies), tiles) if weak else (settings, tile)
+        load_kernels(settings)
         loading, interpreter = _process_age(process), process.memory_info().rss
-        film, set_up = _timed(world, lambda: Film.start_on(settings, surface, world))
+        film, set_up = _timed(world, lambda: _start(settings, surface, copies, grow_to, world))
         with contextlib.closing(film):
-            _, warming = _timed(world, lambda: _take_steps(film, warm_up))
-            start_time = film.time
+            _, warming = _timed(world, lambda: _take_steps(film, warm_up, grow_to))
+            first_time = film.time
             iterations, stepping = _timed(world, lambda: _take_steps(film, steps))
             meters = world.gather(copy.copy(world.meter))
             preconditioner = film.preconditioner
@@ -71,14 +62,14 @@ def bench(settings: Settings, *, steps: int, warm_up: int, weak: bool = False) -
         nodes=sum(world.gather(world.node.rank == 0)),
         oversubscribed=_is_oversubscribed(world),
         process_grid=film.domain.layout.process_grid,
-        n=film.settings.n,
-        length=film.settings.length,
-        settings=film.settings.to_dict(),
+        n=settings.n,
+        length=settings.length,
+        settings=settings.to_dict(),
         preconditioner=preconditioner,
         warm_up=warm_up,
         steps=steps,
         iterations=iterations,
-        times=(start_time, film.time),
+        times=(first_time, film.time),
         loading_seconds=max(world.gather(loading)),
         set_up_seconds=set_up,
         warm_up_seconds=warming,
@@ -92,17 +83,20 @@ def bench(settings: Settings, *, steps: int, warm_up: int, weak: bool = False) -
         reductions=meters[0].reductions,
         peak_bytes=sum(world.gather(_peak_resident_bytes())),
         interpreter_bytes=sum(world.gather(interpreter)),
+        grow_to=grow_to or 0.0,
     )
 
 
-def _load_kernels(settings: Settings) -> None:
-    """Prepare a tiny film of the same spacing, so that the kernels' memory is not the film's."""
-    shape, (h_x, h_y) = (32, 32), Grid(settings.n, settings.length).spacing
-    domain = Domain(World(), Grid(shape, (shape[0] * h_x, shape[1] * h_y)), split_grid(shape, 1))
-    integrator = Integrator(domain, settings.replace(preconditioner="multigrid"))
-    integrator.prepare(fixed_step(settings, first=False)[1])
-    if settings.adaptive:
-        AdaptiveSteps(integrator, settings)
+def _start(
+    settings: Settings, surface: Any, copies: tuple[int, int], grow_to: float | None, world: World
+) -> Film:
+    age = max(grow_to or 0, start_time(settings, surface))
+    if grow_to is not None and settings.adaptive and age:
+        # Steps would otherwise lengthen without limit on a small film that has come to rest.
+        settings = settings.replace(max_dt=min(settings.max_dt or age, age / 4))
+    if grow_to and grow_to > settings.t_start and settings.initial in ("random", "flat"):
+        settings = from_grown_tiles(settings, copies, grow_to, world)
+    return Film.start_on(settings, surface, world)
 
 
 def _process_age(process: psutil.Process) -> float:
@@ -121,9 +115,11 @@ def _timed(world: World, work: Callable[[], Value]) -> tuple[Value, float]:
     return result, max(world.gather(time.perf_counter() - began))
 
 
-def _take_steps(film: Film, steps: int) -> int:
-    """Take the steps, and return their iterations."""
-    progress = film.integrator.progress
+def _take_steps(film: Film, steps: int, grow_to: float | None = None) -> int:
+    """Take the steps, after any growth, and return their iterations."""
+    if grow_to is not None:
+        grow(film, grow_to)
+    progress = film.scheme.progress
     before = progress.total_iterations
     for _ in range(steps):
         film.step()

@@ -1,22 +1,19 @@
 """The tables and figures of a measured ladder and of the model."""
 
-from __future__ import annotations
-
 import csv
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator, PercentFormatter
 
 from parss.analysis.tables import Table
 from parss.figures.style import complete_file, figure_style, new_figure, save_figure
-from parss.solver.cost import LEAST_EFFICIENCY
+from parss.stepping.cost import LEAST_EFFICIENCY, Network
 from parss.studies.bench.result import Benchmark, format_pair
-
-if TYPE_CHECKING:  # Collecting results must not need the solver.
-    from parss.studies.scaling.model import Network, Projection
+from parss.studies.scaling.model import Projection
 
 Row = dict[str, Any]
 
@@ -26,20 +23,21 @@ _FORMATS = {
     "speed_up": ".2f",
     "efficiency": ".1%",
     "communication": ".1%",
+    "spread": ".1%",
     "messages": ",.1f",
     "bytes": ",.0f",
 }
 
 
-def report_ladder(kind: str, timings: Sequence[Benchmark], folder: Path) -> str:
+def report_ladder(kind: str, rungs: Sequence[Sequence[Benchmark]], folder: Path) -> str:
     """Write the table and the figure, and return the text to show."""
-    base = timings[0]
-    rows = [_ladder_row(timing, base) for timing in timings]
+    base = rungs[0][0]
+    rows = [_ladder_row(repeats, base) for repeats in rungs]
     block = (base.n[0] / base.process_grid[0], base.n[1] / base.process_grid[1])
     size = (
         f"{format_pair(block)} cells a rank" if kind == "weak" else f"{format_pair(base.n)} cells"
     )
-    title = f"Measured {kind} scaling: {size}, preconditioner {base.preconditioner}"
+    title = f"Measured {kind} scaling: {size}\n{_stage(base)}, {base.method}"
     written = _write(folder, kind, rows, _ladder_figure(title, rows))
     return f"{title}\n\n{_table(rows)}\n\n{written}"
 
@@ -66,13 +64,16 @@ def _note(one: Projection) -> str:
     wasteful = [row["ranks"] for row in one.rows if row["efficiency"] < LEAST_EFFICIENCY]
     advice = wasteful and f"under {LEAST_EFFICIENCY:.0%} efficient from {wasteful[0]:,} ranks"
     return (
-        f"{one.preconditioner}: {one.sample.ns_per_cell_step:.1f} ns per cell and step and "
-        f"{one.sample.iterations_per_step:.2f} iterations a step, measured on one rank at "
+        f"{one.method}: {one.sample.ns_per_cell_step:.1f} ns per cell and step and "
+        f"{one.sample.iterations_per_step:.2f} iterations a step, measured on one rank "
+        f"{_stage(one.sample)} at "
         + "; ".join(filter(None, (format_pair(one.sample.n), advice or "", one.limit)))
     )
 
 
-def _ladder_row(timing: Benchmark, base: Benchmark) -> Row:
+def _ladder_row(repeats: Sequence[Benchmark], base: Benchmark) -> Row:
+    """The fastest of the repeats, and how much slower the slowest was."""
+    timing, slowest = repeats[0], repeats[-1]
     speed_up = base.ns_per_cell_step / timing.ns_per_cell_step
     waiting = sum(timing.phase_seconds.get(phase, 0) for phase in ("halos", "reductions"))
     return {
@@ -85,13 +86,22 @@ def _ladder_row(timing: Benchmark, base: Benchmark) -> Row:
         "efficiency": speed_up * base.ranks / timing.ranks,
         "communication": waiting / timing.seconds,
         "oversubscribed": "yes" if timing.oversubscribed else "no",
+        "repeats": len(repeats),
+        "spread": slowest.seconds / timing.seconds - 1 if len(repeats) > 1 else None,
     }
+
+
+def _stage(timing: Benchmark) -> str:
+    return "from t = {:.4g} to {:.4g}".format(*timing.times)
 
 
 def _table(rows: list[Row]) -> Table:
     header = tuple(name.replace("speed_up", "speed-up").replace("_", " ") for name in rows[0])
-    cells = [tuple(format(row[name], _FORMATS.get(name, "")) for name in row) for row in rows]
-    return Table(header, cells)
+    return Table(header, [tuple(_cell(*entry) for entry in row.items()) for row in rows])
+
+
+def _cell(name: str, value: Any) -> str:
+    return "-" if value is None else format(value, _FORMATS.get(name, ""))
 
 
 def _write(folder: Path, stem: str, rows: list[Row], figure: Figure) -> str:
@@ -112,8 +122,10 @@ def _ladder_figure(title: str, rows: Sequence[Row]) -> Figure:
     for answer, style, label in (("no", "C0o-", "measured"), ("yes", "C1x", "oversubscribed")):
         if group := [row for row in rows if row["oversubscribed"] == answer]:
             counts = [row["ranks"] for row in group]
-            left.plot(counts, [row["speed_up"] for row in group], style, label=label)
-            right.plot(counts, [row["efficiency"] for row in group], style)
+            for axes, name in ((left, "speed_up"), (right, "efficiency")):
+                best = np.array([row[name] for row in group])
+                worst = best / [1 + (row["spread"] or 0) for row in group]
+                axes.errorbar(counts, best, [best - worst, 0 * best], fmt=style, label=label)
     left.set_yscale("log", base=2)
     left.yaxis.set_major_formatter("{x:g}")
     left.set_ylabel(f"speed-up over {ranks[0]} rank{'s' * (ranks[0] > 1)}")
