@@ -13,7 +13,8 @@ from parss.cli import Parser, main
 from parss.settings.declarations import Settings
 from parss.settings.flags import add_settings_flags, settings_from_flags
 from parss.slurm.ready import READY_JOBS
-from parss.slurm.script import Job, job_script
+from parss.slurm.request import Job
+from parss.slurm.script import job_script
 from parss.sweeps.members import plan_members
 
 READY = Path(__file__).parents[2] / "slurm"
