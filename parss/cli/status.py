@@ -16,7 +16,6 @@ from typing import Any
 from parss.errors import FINISHED, InputError
 from parss.job.status import Status
 from parss.parallel.launcher import launcher_rank
-from parss.storage.paths import is_present
 from parss.storage.reader import find_runs
 from parss.sweeps.folder import count_states, member_status, missing_members
 from parss.text import in_units, typed_path
@@ -44,9 +43,9 @@ def _gather(names: list[str]) -> dict[Path, Status]:
     """Each run once. Files among the names are ignored, since `runs/*` may match some."""
     runs: dict[Path, tuple[Path, Status]] = {}
     for folder in map(typed_path, names):
-        if not is_present(folder):
-            raise InputError(f"{folder} does not exist")
         found = [(run, member_status(run, run.parent)) for run in find_runs(folder)]
+        if not (found or os.access(folder, os.F_OK)):
+            raise InputError(f"{folder} does not exist")
         for run, status in (*found, *missing_members(folder)):
             runs.setdefault(run.resolve(), (run, status))
     if not runs:

@@ -160,12 +160,14 @@ def test_ladder_fills_a_node_then_doubles_nodes_and_outlives_a_failed_rung(tmp_p
     ended, calls = run_script(
         script, tmp_path, SLURM_JOB_CPUS_PER_NODE="6(x3)", FAILING="--ntasks 2", STATUS=137
     )
-    *rungs, collection = calls
+    rungs = [call for call in calls if call[0] == "srun"]
     placed = [(int(value_of("--ntasks", rung)), int(value_of("--nodes", rung))) for rung in rungs]
-    assert placed == [(1, 1), (2, 1), (4, 1), (6, 1), (12, 2), (18, 3)]
+    assert placed == [(18, 3), (12, 2), (6, 1), (4, 1), (2, 1), (1, 1)]
     kept = {path.name for path in (tmp_path / "runs/name/timings-7").iterdir()}
     assert kept == {f"ranks-{count}.json" for count in (1, 4, 6, 12, 18)}
-    assert collection[:5] == ["python", "-m", "parss", "scaling", "strong"]
+    # The table is written after each timing, in case the time limit comes.
+    assert [call[0] for call in calls[:4]] == ["srun", "python", "srun", "python"]
+    assert calls[-1][:5] == ["python", "-m", "parss", "scaling", "strong"]
     assert ended == 1
 
 
@@ -248,7 +250,7 @@ def test_path_is_kept_as_given_with_a_warning_if_nothing_is_there(tmp_path, caps
         (["--seeds", "1-4", "--scaling", "weak"], "not allowed with"),
         (["--ranks", "4x4", "--tasks-per-node", "8"], "the job has 8 tasks"),
         (["--epsilon", "-1"], "epsilon must be"),
-        (["--seeds", "1-4", "--initial-formula", "sin(x)"], "would repeat one run"),
+        (["--seeds", "1-4", "--initial-formula", "0*x"], "would repeat one run"),
         (["--vary", "epsilon=0.1,-1"], "epsilon must be"),
         (["--vary", "seed=1-4", "--seeds", "1-4"], "not allowed with"),
         (["--vary", "seed=1-4", "--seed", "1"], "both varied and set"),

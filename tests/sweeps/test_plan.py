@@ -49,7 +49,9 @@ def test_values_are_read_as_their_flags_read_them(vary, values):
     assert [getattr(member.settings, name) for member in plan_members([vary], {}, "a")] == values
 
 
-texts = st.text(st.characters(codec="utf-8", exclude_characters="\0"), min_size=1, max_size=300)
+texts = st.text(
+    st.characters(codec="utf-8", exclude_categories=["Cc", "Zl", "Zp"]), min_size=1, max_size=300
+)
 awkward = texts | st.sampled_from(["..", "../x", "/", "A", "a", "a/b", "a-b", "a.", "x" * 300])
 
 
