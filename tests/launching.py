@@ -71,3 +71,36 @@ class Launcher:
                     process.communicate(timeout=5)
                 except subprocess.TimeoutExpired:
                     os.killpg(process.pid, signal.SIGKILL)
+
+
+class Notebook:
+    """A real Jupyter kernel, on loopback. Calling it runs a cell, and gives what that prints."""
+
+    def __init__(self, folder, python=sys.executable, env=ENVIRONMENT):
+        from jupyter_client import KernelManager
+
+        self.kernel = KernelManager(kernel_name="python3", ip="127.0.0.1")
+        self.kernel.kernel_spec.argv = [str(python), "-m", "ipykernel", "-f", "{connection_file}"]
+        self.kernel.start_kernel(cwd=folder, env=env | {"IPYTHONDIR": str(folder / "ipython")})
+        self.client = self.kernel.client()
+        self.client.start_channels()
+        self.client.wait_for_ready(120)
+
+    def __call__(self, cell, interrupt_at=None):
+        """With `interrupt_at`, the stop button is pressed once that text has been printed."""
+        printed = ""
+
+        def collect(message):
+            nonlocal printed, interrupt_at
+            printed += message["content"].get("text", "")
+            if interrupt_at and interrupt_at in printed:
+                interrupt_at = None
+                self.kernel.interrupt_kernel()
+
+        reply = self.client.execute_interactive(cell, output_hook=collect, timeout=200)["content"]
+        assert reply["status"] == "ok", "\n".join([printed, *reply.get("traceback", ())])
+        return printed
+
+    def close(self):
+        self.client.stop_channels()
+        self.kernel.shutdown_kernel(now=True)
