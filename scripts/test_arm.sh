@@ -18,31 +18,37 @@ qemu=$(command -v qemu-aarch64-static) || fail "no qemu-aarch64-static: install 
 emulate() {
     mv "$1" "$1.arm"
     printf '#!/usr/bin/env bash\nexec "$QEMU" -0 "$0" %q "$@"\n' "$1.arm" >"$1"
-    chmod +x "$1"
+    chmod +x "$1" "$1.arm"
+}
+
+# The pip of this machine, fetching wheels for the other.
+arm_pip() {
+    "${PYTHON:-python3}" -m pip "$@" --quiet --disable-pip-version-check --only-binary :all: \
+        --python-version "$version" --platform manylinux_2_28_aarch64 --platform manylinux2014_aarch64
 }
 
 install() {
-    local packages=$prefix/lib/python$version/site-packages requirements
     command -v micromamba >/dev/null || fail "no micromamba, which fetches an ARM Python"
     rm -rf "$prefix"
     micromamba create --quiet --yes --no-pyc --prefix "$prefix" --platform linux-aarch64 \
         --override-channels --channel conda-forge \
         "python=$version" libstdcxx "sysroot_linux-aarch64>=2.28"
-    mapfile -t requirements < <(sed -n '/^dependencies/,/^]/s/^ *"\(.*\)",/\1/p' pyproject.toml)
-    "${PYTHON:-python3}" -m pip install --quiet --disable-pip-version-check --no-compile \
-        --target "$packages" --upgrade --only-binary :all: --python-version "$version" \
-        --platform manylinux_2_28_aarch64 --platform manylinux2014_aarch64 \
-        "${requirements[@]}" hypothesis mpich pytest pytest-mpi pytest-timeout
-    # --target puts MPICH's programs and libraries beside the packages.
-    cp -a "$packages"/{bin,lib} "$prefix"
-    ln -sf mpiexec.hydra "$prefix/bin/mpirun"
+    arm_pip install --no-compile --upgrade --target "$prefix/lib/python$version/site-packages" \
+        "${requirements[@]}" hypothesis pytest pytest-mpi pytest-timeout
+    # With --target, pip would leave out MPICH's libraries.
+    arm_pip download --dest "$prefix/mpich" mpich
+    "${PYTHON:-python3}" -m zipfile --extract "$prefix"/mpich/*.whl "$prefix/mpich"
+    cp -a "$prefix"/mpich/*.data/data/{bin,lib} "$prefix"
     for program in "python$version" mpiexec.hydra hydra_pmi_proxy; do
         emulate "$prefix/bin/$program"
     done
-    cp pyproject.toml "$prefix"
+    ln -sf mpiexec.hydra "$prefix/bin/mpiexec"
+    ln -sf mpiexec.hydra "$prefix/bin/mpirun"
+    echo "${requirements[*]}" >"$prefix/installed"
 }
 
-cmp -s pyproject.toml "$prefix/pyproject.toml" || install
+mapfile -t requirements < <(sed -n '/^dependencies/,/^]/s/^ *"\(.*\)",/\1/p' pyproject.toml)
+[[ $(cat "$prefix/installed" 2>/dev/null) == "${requirements[*]}" ]] || install
 
 # A Neoverse N1, as in many servers. qemu's default has SVE, which it emulates far more slowly.
 export QEMU=$qemu QEMU_CPU=${QEMU_CPU:-neoverse-n1}
