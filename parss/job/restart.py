@@ -37,10 +37,7 @@ def restart(folder: Path, settings: Settings, world: World) -> tuple[Film, Notes
     checkpoints, damaged = world.on_first(lambda: _checkpoints_of_this_run(folder, settings))
     for checkpoint in checkpoints:
         path, state = checkpoint.path, checkpoint.state
-        if reached(checkpoint.time, settings.t_end) and settings.t_end < state["settings"]["t_end"]:
-            raise InputError(
-                f"t_end is {settings.t_end}, but the run is at t = {checkpoint.time:.6g}"
-            )
+        _refuse_earlier_end(checkpoint, settings)
         try:
             film = Film.restore(settings, world, state, functools.partial(_read, path))
         except DamagedCheckpointError as error:
@@ -52,15 +49,38 @@ def restart(folder: Path, settings: Settings, world: World) -> tuple[Film, Notes
         world.on_first(lambda: _set_aside(folder, damaged))
         log.info(f"resuming from {path}, at t = {film.time:.6g}")
         return film, Notes(**state["notes"], checkpoint=checkpoint)
+    _refuse_damaged(damaged)
+    film = Film.start(settings, world)
+    _check_same_start(folder, film)
+    world.on_first(lambda: require_room(film.settings, film.time, folder))
+    return film, Notes()
+
+
+def resume_time(folder: Path, settings: Settings) -> float | None:
+    """The time at which `restart` would resume, or None if it would begin anew.
+
+    This makes the same refusals, but reads no heights, changes nothing and needs no other rank.
+    """
+    checkpoints, damaged = _checkpoints_of_this_run(folder, settings)
+    if not checkpoints:
+        _refuse_damaged(damaged)
+        return None
+    _refuse_earlier_end(checkpoints[0], settings)
+    return checkpoints[0].time
+
+
+def _refuse_earlier_end(checkpoint: Checkpoint, settings: Settings) -> None:
+    t_end = settings.t_end
+    if reached(checkpoint.time, t_end) and t_end < checkpoint.state["settings"]["t_end"]:
+        raise InputError(f"t_end is {t_end}, but the run is at t = {checkpoint.time:.6g}")
+
+
+def _refuse_damaged(damaged: dict[Path, str]) -> None:
     if damaged:
         raise InputError(
             f"{'; '.join(_damages(damaged))}. No sound one is left, and nothing was changed: "
             "remove what is damaged to compute again from the start. Rows and snapshots are kept"
         )
-    film = Film.start(settings, world)
-    _check_same_start(folder, film)
-    world.on_first(lambda: require_room(film.settings, film.time, folder))
-    return film, Notes()
 
 
 def _checkpoints_of_this_run(
