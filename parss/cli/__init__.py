@@ -28,7 +28,7 @@ COMMANDS = {
     "plot": "draw figures, a movie or an HTML report of runs",
     "export": "write one surface of a run for Gwyddion, NumPy or a spreadsheet",
     "reproduce": "repeat an experiment of the paper",
-    "study": "measure the coarsening exponent with square symmetry",
+    "study": "measure the exponents of the presets, or of square symmetry",
     "bench": "time the solver, phase by phase",
     "scaling": "measure or model strong and weak scaling",
     "slurm": "write a SLURM job script",

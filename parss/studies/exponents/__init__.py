@@ -1,0 +1,1 @@
+"""The exponents β, α and z of the presets that roughen."""
