@@ -11,6 +11,7 @@ import re
 import reprlib
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
@@ -53,6 +54,8 @@ class Declaration:
 
     def read(self, name: str, value: Any) -> Any:
         """Parse a value, or raise an `InputError` that names the setting."""
+        if isinstance(value, np.timedelta64):  # In nanoseconds, its item would be a bare number.
+            value = value.astype("timedelta64[us]")
         if getattr(value, "ndim", None) == 0 and hasattr(value, "item"):  # one of NumPy's scalars
             value = value.item()
         if self.word and isinstance(value, str) and value == self.word:
@@ -100,7 +103,8 @@ def accepted_by(parse: Parser) -> str:
 
 def _number(value: Any, wanted: str, accept: Callable[[float], bool]) -> float:
     try:
-        number = math.nan if isinstance(value, bool | np.bool_) else float(value)
+        # float() would take NumPy's complex numbers, and drop their imaginary part.
+        number = math.nan if isinstance(value, bool | np.bool_ | complex) else float(value)
     except (TypeError, ValueError, OverflowError):
         number = math.nan
     if not (math.isfinite(number) and accept(number)):
@@ -233,10 +237,12 @@ def formula(*variables: str, limits: Limits = EVALUATED) -> Parser:
     return parse
 
 
-@accepts("float | str")
+@accepts("float | str | timedelta")
 def duration(value: Any) -> float:
     """Seconds, from `90`, `90s`, `10m`, `2h`, `1d`, or SLURM's `MM:SS` and `[D-]HH:MM:SS`."""
     wanted = "a time above 0, such as 90s, 10m or 12:00:00"
+    if isinstance(value, timedelta):
+        value = value.total_seconds()
     if isinstance(value, numbers.Real):
         return _number(value, wanted, lambda seconds: seconds > 0)
     written = str(value).strip()

@@ -25,6 +25,7 @@ KEYWORDS_HEAD = '''\
 """The settings as typed keywords. Written by scripts/settings_page.py from fields.py."""
 
 from collections.abc import Callable, Iterable, Sequence
+from datetime import timedelta
 from os import PathLike
 from typing import Any, Literal, TypedDict
 

@@ -53,10 +53,16 @@ def warn_of_unused(settings: Settings, given: Collection[str]) -> None:
 
 
 def warn_of_coarse_grid(settings: Settings) -> None:
-    """Warn if the cells are too wide for the ridges, with the `n` that would do."""
+    """Warn if the cells are too wide for the ridges, with the `n` that would do, if any would."""
     energy = equation_of(settings).energy
-    # At a cusp F has no curvature to go by, and the run names that fault itself.
-    if settings.n is None or settings.length is None or settings.epsilon == 0 or energy.has_cusp:
+    if energy.has_cusp:
+        log.warning(
+            "F has a cusp at zero slope, which no grid resolves: where the film is flat, the "
+            "result depends on the cells, and steps may fail. Round the cusp off, as with "
+            "sqrt(p^2+q^2+0.01) in place of sqrt(p^2+q^2)"
+        )
+        return
+    if settings.n is None or settings.length is None or settings.epsilon == 0:
         return
     width = settings.epsilon * _narrowest_feature(energy)
     axes = list(zip(settings.length, settings.n, strict=True))

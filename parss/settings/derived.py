@@ -15,11 +15,13 @@ from parss.errors import InputError
 from parss.grid import Grid
 from parss.settings.fields import DECLARATIONS
 from parss.settings.initial import FROM_FORMULA, FROM_RUN, InMemory, is_file
+from parss.settings.schedules import ROUND_OFF
 from parss.values import OneValue
 
 DEFAULT_CELLS = (512, 512)
 DEFAULT_LENGTH = OneValue((12.8, 12.8))
 DEFAULT_DT = 0.001
+MOST_STEPS_BEFORE_THE_START = 0.1 / ROUND_OFF
 
 # Only one of each group may be given. `model` and `initial` then hold a placeholder.
 _ALTERNATIVES = {
@@ -71,7 +73,12 @@ def derive(settings: Mapping[str, Any], given: Collection[str]) -> dict[str, Any
     if settings["epsilon"] == 0 and not equation.energy.tension > 0:
         raise InputError("epsilon must be above 0, unless the model has a tension above 0")
     derived["scheme"] = _scheme(settings, equation, has_own_energy)
-    derived["dt"] = settings["dt"] or _step({**settings, **derived})
+    dt = derived["dt"] = settings["dt"] or _step({**settings, **derived})
+    if dt and settings["t_start"] > MOST_STEPS_BEFORE_THE_START * dt:
+        raise InputError(
+            f"t_start = {settings['t_start']:g} is so large that round-off would hide steps of "
+            f"dt = {dt:g}: count the time from when the film began to grow, or give a longer dt"
+        )
     return derived
 
 

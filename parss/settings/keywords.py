@@ -1,6 +1,7 @@
 """The settings as typed keywords. Written by scripts/settings_page.py from fields.py."""
 
 from collections.abc import Callable, Iterable, Sequence
+from datetime import timedelta
 from os import PathLike
 from typing import Any, Literal, TypedDict
 
@@ -60,9 +61,9 @@ class SettingsKeywords(TypedDict, total=False):
     series_every: int | None
     output: str | PathLike[str] | None
     resume: bool
-    checkpoint_every: float | str
-    max_walltime: float | str | None
-    stall_timeout: float | str | None
+    checkpoint_every: float | str | timedelta
+    max_walltime: float | str | timedelta | None
+    stall_timeout: float | str | timedelta | None
 
 
 class EquationAttributes:

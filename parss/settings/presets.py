@@ -47,7 +47,6 @@ PRESETS: dict[str, dict[str, Any]] = {
 
 def preset_settings(name: str) -> dict[str, Any]:
     if name not in PRESETS:
-        raise InputError(
-            f"unknown preset {name}: choose from {', '.join(PRESETS)}{nearest(str(name), PRESETS)}"
-        )
+        hint = nearest(str(name).lower(), PRESETS)
+        raise InputError(f"unknown preset {name}: choose from {', '.join(PRESETS)}{hint}")
     return PRESETS[name]

@@ -9,6 +9,7 @@ from parss.errors import InputError
 from parss.settings.declarations import Settings, distinctive_settings, equation_of, parse_setting
 from parss.settings.derived import is_open, overlay
 from parss.settings.schedules import reached
+from parss.storage.paths import is_present
 from parss.storage.reader import Snapshot, find_runs, read_run
 from parss.storage.snapshot import open_snapshot, read_settings
 from parss.text import nearest
@@ -60,7 +61,7 @@ def inherit_settings(given: dict[str, Any], *, needs_end: bool = True) -> dict[s
 
 def find_snapshot(origin: Path) -> Snapshot:
     """The snapshot that `start_from` names: that file, or the last one of that run."""
-    if (origin / "config.toml").is_file():
+    if is_present(origin / "config.toml"):
         if snapshots := read_run(origin).snapshots:
             return snapshots[-1]
         raise InputError(f"start_from {origin} has saved no snapshot yet")
@@ -68,7 +69,7 @@ def find_snapshot(origin: Path) -> Snapshot:
         runs = find_runs(origin)
         hint = f"; name one of its runs, such as {runs[0]}" if runs else ""
         raise InputError(f"start_from {origin} is not a run: it has no config.toml{hint}")
-    if not origin.is_file():
+    if not is_present(origin):
         hint = nearest(str(origin), map(str, origin.parent.glob("*")), cutoff=0.85)
         raise InputError(f"start_from {origin} is neither a run nor a snapshot: no such file{hint}")
     from parss.scans.datasets import written_as

@@ -1,8 +1,10 @@
 """Properties of the parsers of values, and of the schedules."""
 
 import math
+from datetime import timedelta
 from decimal import Decimal
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -63,8 +65,11 @@ def test_every_way_to_write_a_duration_agrees(days, hours, minutes, seconds):
         f"{days}-{hours}:{minutes:02}:{seconds:02}",
         f"{total // 3600}:{minutes:02}:{seconds:02}",
         f"{total // 60}:{seconds:02}",
+        timedelta(days=days, hours=hours, minutes=minutes, seconds=seconds),
+        np.timedelta64(total * 10**9, "ns"),
     ]
-    assert [values.duration(form) for form in forms] == pytest.approx([total] * len(forms))
+    parsed = [parse_setting("max_walltime", form) for form in forms]
+    assert parsed == pytest.approx([total] * len(forms))
 
 
 @pytest.mark.parametrize(

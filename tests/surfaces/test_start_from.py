@@ -122,10 +122,13 @@ def test_an_unfinished_run_gives_its_last_snapshot(old, tmp_path, caplog):
 
 def test_what_is_no_run_is_named(old, tmp_path):
     np.save(tmp_path / "map.npy", np.eye(4))
+    (tmp_path / "loop").symlink_to("loop")
     for origin, words in {
         old.path.with_name("rum"): f"did you mean {old.path}",
         old.path.parent: f"such as {old.path}",
         tmp_path / "map.npy": "as --initial",
+        tmp_path / "loop": "cannot read .*loop.*: too many levels",
+        tmp_path / ("long" * 100): "cannot read .*: file name too long",
         max(old.path.glob("checkpoints/*.h5")): "is a checkpoint",
     }.items():
         with pytest.raises(InputError, match=words):

@@ -12,7 +12,7 @@ from parss.analysis.expectations import shorter_side
 from parss.analysis.fits import Estimate, estimate_mean, fit_logarithm
 from parss.analysis.groups import Group
 from parss.analysis.quantities import GROWTH_EXPONENTS
-from parss.analysis.summary import group_to_dict, growth_to_dict, json_ready
+from parss.analysis.summary import group_to_dict, json_ready
 from parss.analysis.tables import Table, expected_text
 from parss.figures.exponents import draw_local_exponents
 from parss.figures.style import (
@@ -104,7 +104,9 @@ def _to_dict(group: Group) -> dict[str, Any]:
     return {
         **group_to_dict(group),
         **_at_the_end(group),
-        "growth_exponents": growth_to_dict(group),
+        "exponents": group.exponents | group.growth_exponents,
+        "local_exponents": group.local_exponents | group.local_growth_exponents,
+        "expected": group.expected.to_dict(),
         "logarithmic_rate": _logarithmic_rate(group),
     }
 

@@ -10,6 +10,7 @@ from parss.analysis.groups import Group, average
 from parss.analysis.runs import measure_run
 from parss.errors import InputError
 from parss.settings.presets import ROUGHENING_PRESETS
+from parss.storage.paths import is_present
 from parss.storage.reader import StoredRun, read_run
 from parss.sweeps.members import Member
 
@@ -108,4 +109,4 @@ def measure_study(plan: Plan, output: Path) -> dict[Case, Group]:
 
 
 def _stored_run(member: Member) -> StoredRun | None:
-    return read_run(member.folder) if (member.folder / "config.toml").is_file() else None
+    return read_run(member.folder) if is_present(member.folder / "config.toml") else None
