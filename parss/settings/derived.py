@@ -61,7 +61,7 @@ def derive(settings: Mapping[str, Any], given: Collection[str]) -> dict[str, Any
     """The values that follow from the rest. Raises an `InputError` for a clash."""
     for subject, group in _ALTERNATIVES.items():
         used = [name for name in group if name in given]
-        if len(used) > 1 and not ("spacing" in used and _is_stored_domain(settings)):
+        if len(used) > 1 and not ("spacing" in used and _spacing_gives_length(settings)):
             raise InputError(f"{used[0]} and {used[1]} both set {subject}: give one of them")
     if settings["t_start"] and settings["start_from"] is not None:
         raise InputError("t_start and start_from both set the time of the start: give one of them")
@@ -102,10 +102,10 @@ def domain_length(
     return float(Decimal(repr(h_x)) * cells[0]), float(Decimal(repr(h_y)) * cells[1])
 
 
-def _is_stored_domain(settings: Mapping[str, Any]) -> bool:
-    """A run's own settings hold both sides of `spacing`, and the `length` that follows."""
-    cells, is_pair = settings["n"], not isinstance(settings["spacing"], OneValue)
-    return cells and is_pair and domain_length(settings, cells) == settings["length"]
+def _spacing_gives_length(settings: Mapping[str, Any]) -> bool:
+    """Then both may be given, as they are in a run's own settings."""
+    cells = settings["n"]
+    return cells and domain_length(settings, cells) == both_axes(settings["length"], cells)
 
 
 def _scheme(settings: Mapping[str, Any], equation: Equation, has_own_energy: bool) -> str:

@@ -89,16 +89,16 @@ def tiled(
 
 def fill_initial(phi: Field, settings: Settings, surface: InitialSurface | Tiles | None) -> float:
     """Fill this rank's block, log how, and return the time at which the film starts. Collective."""
-    world, warnings = phi.domain.world, []
+    warnings: list[str] = []
     if surface is not None:
         from parss.surfaces import scan_log
 
-        with world.together():
+        with phi.domain.world.together():
             phi.cells[...] = surface.read(*phi.domain.block)
         scan = surface.tile if isinstance(surface, Tiles) else surface
-        for note in world.on_first(lambda: scan_log.notes(scan)):
+        notes, warnings = scan_log.report(scan, phi)
+        for note in notes:
             log.info(note)
-        warnings = world.on_first(lambda: scan_log.warnings(scan))
     elif settings.initial_formula:
         fill_formula(phi, settings.initial_formula)
     elif isinstance(settings.initial, InMemory):

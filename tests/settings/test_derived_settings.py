@@ -62,7 +62,7 @@ def test_replacing_equals_giving_at_once(first, second):
 def test_every_description_of_settings_gives_them_back(chosen):
     settings = Settings(**chosen)
     for table in (vars(settings), settings.to_dict(), distinctive_settings(settings)):
-        assert Settings(**table) == settings
+        assert Settings(**table) == Settings(**table | given_in(settings)) == settings
     assert eval(repr(settings)) == dataclasses.replace(settings) == settings
     assert from_flags(as_flags(given_in(settings))) == settings
 
@@ -106,7 +106,7 @@ def test_the_scheme_is_convex_only_where_that_holds(chosen, scheme):
         ({"model": "slope-selection", "energy_density": "p"}, "model and energy_density both"),
         ({"initial": "random", "initial_formula": "x"}, "initial and initial_formula both"),
         ({"initial": np.ones((2, 2)), "start_from": "a"}, "initial and start_from both"),
-        ({"n": 32, "length": 0.8, "spacing": 0.025}, "length and spacing both"),
+        ({"n": 32, "length": 0.8, "spacing": 0.05}, "length and spacing both"),
         ({"n": 32, "length": "1x1", "spacing": "0.1x0.1"}, "length and spacing both"),
         ({"t_start": 5, "start_from": "a"}, "t_start and start_from both"),
         ({"t_start": 1.7e9}, "round-off would hide steps of dt = 0.001"),
