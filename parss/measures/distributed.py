@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from parss.grid import STRIP_CELLS
-from parss.measures.surface import Surface
+from parss.measures.surface import Modes, Surface
 
 if TYPE_CHECKING:
     from parss.parallel.fourier import Slabs
@@ -30,6 +30,7 @@ class DistributedSurface(Surface):
         self._neighbours = self._slabs.neighbouring_rows(self._slab)
         # Small strips stay in the cache, and add little to the run's memory.
         self.strip_cells = min(max(2**15, self._slab.size // 64), STRIP_CELLS)
+        self._kept_modes: list[Modes] | None = None
 
     def read(self, rows: slice) -> np.ndarray:
         if not self.rows.start <= rows.start < self.rows.stop:
@@ -41,6 +42,15 @@ class DistributedSurface(Surface):
 
     def gather(self, value: Any) -> list[Any]:
         return self._world.gather(value)
+
+    def first_modes(self, count: int) -> Iterator[Modes]:
+        """A transform that fits in one band is taken whole, and only once."""
+        whole = self.grid.shape[1] // 2 + 1
+        if 16 * whole * self.grid.shape[0] > self._slabs.count * _BAND_BYTES:
+            return super().first_modes(count)
+        if self._kept_modes is None:
+            self._kept_modes = list(super().first_modes(whole))
+        return iter(self._kept_modes)
 
     def bands(self, count: int) -> Iterator[slice]:
         ranks = self._slabs.count

@@ -51,7 +51,8 @@ def _smoothed_fields(surface: Surface) -> np.ndarray:
     spectrum = np.zeros((along_y.size, n_x), complex)
     for modes in surface.first_modes(along_y.size):
         periods = np.rint(modes.k_y[:, 0] * grid.length[1] / (2 * np.pi)).astype(int)
-        spectrum[periods] = modes.coefficients[:, along_x]
+        wanted = np.count_nonzero(periods < along_y.size)
+        spectrum[periods[:wanted]] = modes.coefficients[:wanted, along_x]
     spectrum, laplacian = surface.sum(spectrum).T, np.zeros(1)
     for axis, (pixels, periods) in enumerate([(n_x, along_x[:, None]), (n_y, along_y)]):
         cells = grid.shape[axis]

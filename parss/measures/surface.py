@@ -101,7 +101,7 @@ class Surface:
         return self.first_modes(self.grid.shape[1] // 2 + 1)
 
     def first_modes(self, count: int) -> Iterator[Modes]:
-        """The modes of the first `count` values of k_y.
+        """The modes of at least the first `count` values of k_y.
 
         The heights are read once for each band. That needs no scratch file, which on many
         machines would itself be in memory.

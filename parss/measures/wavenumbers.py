@@ -1,5 +1,6 @@
 """Sums over Fourier modes by their wavenumber, and the way back from them to distances."""
 
+import functools
 import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -15,6 +16,7 @@ _NODES, _PERIODS = 36, 4
 _ANGLES = (np.arange(_NODES) + 0.5) * np.pi / _NODES
 _FROM_MOMENTS = np.cos(np.outer(np.arange(_NODES), _ANGLES)) * 2 / _NODES
 _FROM_MOMENTS[0] /= 2
+_DISTANCES_A_GROUP, _TABLE_CELLS = 20, 2**16
 
 
 def sides(grid: Grid) -> list[tuple[float, float]]:
@@ -95,11 +97,18 @@ def mean_square_differences(spectrum: Spectrum, grid: Grid, distances: np.ndarra
     # put into the weights, H keeps all its digits where it is small.
     k, values = spectrum.wavenumber[spectrum.power > 0], np.zeros(distances.size)
     weights = 2 * spectrum.power[spectrum.power > 0] * k**2
-    for group in reversed([*strips(distances.size, 1, 12)]):
-        k, weights = condensed(k, weights, distances[group][-1])
-        for some in strips(group, k.size):
-            values[some] = one_minus_j0(np.outer(distances[some], k)) @ (weights / k**2)
+    for stop in range(distances.size, 0, -_DISTANCES_A_GROUP):
+        k, weights = condensed(k, weights, distances[stop - 1])
+        for some in strips(slice(max(stop - _DISTANCES_A_GROUP, 0), stop), k.size, _TABLE_CELLS):
+            table = _bessel_table(distances[some].tobytes(), k.tobytes())
+            values[some] = np.einsum("ij,j", table, weights / k**2)
     return values
+
+
+@functools.lru_cache(maxsize=16)
+def _bessel_table(distances: bytes, wavenumbers: bytes) -> np.ndarray:
+    """Cached, because all the surfaces on one grid have the same condensed wavenumbers."""
+    return one_minus_j0(np.outer(np.frombuffer(distances), np.frombuffer(wavenumbers)))
 
 
 def condensed(k: np.ndarray, weights: np.ndarray, reach: float) -> tuple[np.ndarray, np.ndarray]:

@@ -22,7 +22,7 @@ def highest(simulation):
 
 
 if __name__ == "__main__":
-    distributed._BAND_BYTES = 64
+    distributed._BAND_BYTES = 1024  # Only the smallest grids fit in one band.
     for name, settings in RUNS.items():
         parss.run(**COMMON, **settings, output=name, own_measures={"highest": highest})
     assert "mpi4py_fft" in sys.modules
