@@ -12,7 +12,7 @@ import numpy as np
 from parss.errors import InputError, RunError
 from parss.grid import Grid, Layout, split_grid
 from parss.kernels.residual import GHOSTS
-from parss.memory import check_memory
+from parss.memory import require_memory
 from parss.parallel.field import Domain, Field
 from parss.parallel.fourier import fft_library
 from parss.parallel.world import World
@@ -251,7 +251,7 @@ def working_bytes(settings: Settings, layout: Layout) -> int:  # FORWARD
 def plan_domain(settings: Settings, world: World) -> Domain:
     """Split the grid over these ranks, refusing what they cannot run."""
     domain = Domain(world, *plan_layout(settings, world.size))
-    check_memory(domain, settings, working_bytes(settings, domain.layout))
+    require_memory(domain, settings, bytes_per_cell(settings, domain.layout))
     if settings.preconditioner == "fft":
         with world.together():
             fft_library(world)

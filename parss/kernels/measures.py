@@ -42,6 +42,20 @@ def energy_sums(phi: Doubles, energy: SlopeFormula, cell: Coefficients, sums: En
 
 
 @Kernel
+def gradient_sum(phi: Doubles, x: float, y: float, sums: Numbers) -> None:
+    """Σ|∇_hφ|², from the differences across the cells' faces, with weights 1/h_x² and 1/h_y²."""
+    rows, columns = phi.shape
+    sums[0] = 0
+    for i in range(rows):
+        steepness = like(phi, 0)
+        for j in vectors(0, columns):
+            here = row(phi, i)[j]
+            along_x, along_y = row(phi, i + 1)[j] - here, row(phi, i)[j + 1] - here
+            steepness += within(x * along_x * along_x + y * along_y * along_y, j, columns)
+        sums[0] += total(steepness)
+
+
+@Kernel
 def change_sums(
     now: Doubles, before: Doubles, shift: float, x: float, y: float, sums: Numbers
 ) -> None:

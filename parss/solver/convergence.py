@@ -9,7 +9,7 @@ from parss.errors import RunError
 
 NEGLIGIBLE = 1e-140  # a smaller residual's square would soon underflow
 
-ITERATING, CONVERGED, NOT_FINITE, OUT_OF_ITERATIONS, NO_MINIMUM = range(5)
+ITERATING, CONVERGED, NOT_FINITE, OUT_OF_ITERATIONS, NO_MINIMUM, NO_PROGRESS = range(6)
 
 
 class StoppingRule(NamedTuple):
@@ -101,4 +101,6 @@ def failure(solve: SolveState) -> SolveError:
         return SolveError(message, solve.iterations)
     if solve.outcome == NO_MINIMUM:
         return SolveError("the line search found no minimum", solve.iterations + 1)
+    if solve.outcome == NO_PROGRESS:
+        return SolveError("no move of Newton's method lowers the residual", solve.iterations)
     return SolveError("the field is no longer finite", solve.iterations)

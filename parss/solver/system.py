@@ -45,9 +45,20 @@ class StepOperator(NamedTuple):
         return LinearOperator(max(facet_curvature, self.added) * self.s / self.a, self.c / self.a)
 
 
+def stencil_grid(grid: Grid) -> Grid:
+    """The grid whose weights the stencils take. A line's cells count as square.
+
+    Differences across a line are zero at any width, but an oblong cell would magnify round-off.
+    """
+    if grid.dimensions == 2:
+        return grid
+    side = 2 * grid.spacing[grid.shape[0] == 1]
+    return Grid((2, 2), (side, side))
+
+
 def cell_coefficients(grid: Grid) -> Coefficients:
     """The kernels' coefficients, with only those set that depend on the shape of a cell."""
-    cell = Coefficients()
+    cell, grid = Coefficients(), stencil_grid(grid)
     cell.aspect, cell.skew = grid.aspect, grid.skew
     cell.half_x, cell.half_y = (0.5 / h for h in grid.spacing)
     return cell
@@ -79,15 +90,18 @@ class System:
         self.solve, self.sums, self.move = SolveState(), ResidualSums(), Move()
         self.solve.cells = domain.grid.cells
         self.residuals = np.empty(RECORDED_RESIDUALS)
+        self.mean_growth = 0.0  # s/a times the mean of the slope terms, at the last solve's φ
         self._operator: StepOperator | None = None
-        self._curvature = max(energy.facet_curvature, 1.0)
+        self._curvature = (
+            abs(energy.tension) if energy.is_linear else max(energy.facet_curvature, 1)
+        )
         self._scratch = scratch_rows(RESIDUAL_ROWS, domain.block_shape[1], GHOSTS, np.float64)
 
     def pose(self, operator: StepOperator, rule: StoppingRule, size: float) -> None:
         """Set up the next solve. `size` is the last state's roughness."""
         solve, coefficients = self.solve, self.coefficients
         if operator is not self._operator:
-            self._operator, grid = operator, self.domain.grid
+            self._operator, grid = operator, stencil_grid(self.domain.grid)
             a, s, c, coefficients.added = operator
             coefficients.s, coefficients.c = s / a, c / a * grid.laplacian_unit**2
             condition = operator.linear_operator(self._curvature).condition(grid)

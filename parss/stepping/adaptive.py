@@ -6,14 +6,16 @@ from typing import Any
 
 from parss.errors import RunError
 from parss.parallel.field import Domain
-from parss.settings.declarations import Settings
-from parss.solver.convergence import SolveError, StoppingRule
+from parss.settings.declarations import Settings, equation_of
+from parss.solver.convergence import OUT_OF_ITERATIONS, SolveError, StoppingRule
 from parss.solver.system import LinearOperator
 from parss.stepping.bdf import StepFormula, implicit_step
 from parss.stepping.diagnostics import Averages, EnergyMeter
 from parss.stepping.extrapolation import LocalError
+from parss.stepping.forcing_in_time import ForcingSampler
 from parss.stepping.integrator import Integrator
-from parss.stepping.stability import RippleGrowth
+from parss.stepping.round_off import check_round_off, warn_of_round_off
+from parss.stepping.stability import RippleGrowth, StepError
 
 # By order: each lies under the ratio at which steadily growing steps make that formula unstable.
 LARGEST_RATIO = (0.0, 2.0, 2.0, 1.5, 1.25, 1.12)
@@ -23,6 +25,7 @@ ITERATION_LIMIT = 250  # beyond this, retrying with a smaller step is cheaper
 GROWTH_PER_STEP = 0.25  # e-foldings of the fastest ripple on a nearly flat film
 DECAYED = 1e-6  # of the first roughness: below it, a film whose ripples all decay counts as flat
 LEAST_FORCED_ROUGHNESS = 1e-2  # of ε: with a forcing, errors are relative to this at least
+TIME_RESOLUTION = 1e-12  # of the time: a jump of the forcing is placed no better than this
 
 
 @dataclasses.dataclass
@@ -53,10 +56,18 @@ class AdaptiveSteps(Integrator):
         self._meter = EnergyMeter(domain, self.energy, settings.epsilon)
         self._local_error = LocalError(self.history)
         self._control = ControllerState(settings.dt)
+        self._equation = equation = equation_of(settings)
+        self._has_energy = equation.has_energy
+        is_steady = all(forcing.is_steady for forcing in equation.forcings)
+        self._sampler = None if is_steady else ForcingSampler(equation.forcings, domain)
+        self._timing_error = 0.0  # the height that the forcing adds within TIME_RESOLUTION
+        self._checked_step = _usual_step(settings)  # Round-off has been judged up to this step.
 
     @classmethod
     def check(cls, settings: Settings) -> None:
-        """Adaptive steps are checked as they are taken."""
+        """All else is checked as the steps are taken."""
+        if step := _usual_step(settings):
+            check_round_off(settings, step)
 
     def next_operator(self) -> LinearOperator:
         return self._operator(self._next_formula())
@@ -72,23 +83,54 @@ class AdaptiveSteps(Integrator):
         if control.averages is None:
             control.averages = self._meter.measure(self.history.levels[0])
             if self.forcing:
-                control.least_roughness = LEAST_FORCED_ROUGHNESS * self.settings.epsilon
+                width = self.settings.epsilon or 2 * self.domain.grid.largest_eigenvalue**-0.5
+                control.least_roughness = LEAST_FORCED_ROUGHNESS * width
             elif not self._ripples.rate(0):
                 control.least_roughness = DECAYED * control.averages.roughness
+            noise = 1e-14 * self.least_size / self.settings.rtol
+            control.least_roughness = max(control.least_roughness, noise)
             control.step = min(control.step, self._longest_step(control.averages))
+        control.step = min(control.step, self.settings.max_dt or math.inf)
+        if control.step > self._checked_step:
+            is_warned = warn_of_round_off(self.settings, control.step)
+            self._checked_step = math.inf if is_warned else 2 * control.step
 
         wasted = rejections = 0
         while True:
-            step, order = control.step, control.order
+            end = progress.time + control.step
+            if self._sampler:
+                end = self._follow_forcing(self._sampler, control.averages)
+            order = control.order
             try:
-                iterations = self._try_step(control.averages)
+                iterations = self._try_step(control.averages, end)
             except Rejection as rejection:
                 wasted, rejections = wasted + rejection.iterations, rejections + 1
                 progress.rejected += 1
                 self._shorten_step(rejection, rejections)
             else:
-                self.count_step(progress.time + step, order, wasted + iterations)
+                self.count_step(end, order, wasted + iterations)
                 return
+
+    def _follow_forcing(self, sampler: ForcingSampler, before: Averages) -> float:
+        """Shorten the step to resolve the forcing and stay within the horizon. Returns its end."""
+        control, start, now = self._control, self.progress.start_time, self.progress.time
+        left = self.horizon - now
+        if 2 * control.step > left:  # Two equal steps, where one would leave a sliver.
+            control.step = left if control.step >= left else left / 2
+        bound = self.settings.rtol * max(before.roughness, control.least_roughness)
+        while True:
+            end = self.horizon if control.step == left else now + control.step
+            steps = control.step, *self.history.steps[: control.order - 1]
+            height, largest_rate = sampler.departure(start, now, end, steps, self.horizon)
+            self._timing_error = min(TIME_RESOLUTION * end * largest_rate, control.least_roughness)
+            if height <= max(bound, self._timing_error):
+                return end
+            control.step, control.last_ideal = control.step / 2, 0.0
+            if control.step < self._smallest_step():
+                if self.forcing:
+                    self.forcing.evaluate(end)  # It names the place where S is not finite.
+                terms = " + ".join(map(str, self._equation.forcings))
+                raise RunError(f"{terms} is singular at t = {now:.6g}: no step can follow it")
 
     def _longest_step(self, state: Averages) -> float:
         rate = self._ripples.rate(state.mean_square_slope) if state.roughness else 0
@@ -98,16 +140,16 @@ class AdaptiveSteps(Integrator):
         control, steps = self._control, self.history.steps
         return implicit_step(control.step, steps, control.order, self.settings.epsilon)
 
-    def _try_step(self, before: Averages) -> int:
+    def _try_step(self, before: Averages, end: float) -> int:
         """Take the chosen step and choose the next, or raise Rejection with nothing changed."""
         control, settings, history = self._control, self.settings, self.history
         # A residual overstates the error that it leaves, the more so the stiffer the step is.
-        stiffness = math.sqrt(1 + control.step / (4 * settings.epsilon**2))
+        stiffness = math.sqrt(1 + control.step / (4 * settings.epsilon**2 or math.inf))
         tolerance = settings.rtol * control.spread * min(stiffness, LOOSEST_SOLVE)
         rule = StoppingRule(
             tolerance, min(settings.max_iterations, ITERATION_LIMIT), accept_guess=False
         )
-        formula, end = self._next_formula(), self.progress.time + control.step
+        formula = self._next_formula()
         try:
             solution = self.attempt(formula, self._operator(formula), rule, end)
         except SolveError as failure:
@@ -122,7 +164,7 @@ class AdaptiveSteps(Integrator):
             raise Rejection(f"the error is {error:.3g} times rtol", shrink, solution.iterations)
         after = self._meter.measure(history.levels[0])
         allowance = before.energy_round_off + self._work_of_forcing()
-        if not after.excess_energy <= before.excess_energy + allowance:
+        if self._has_energy and not after.excess_energy <= before.excess_energy + allowance:
             history.undo()
             # Backward Euler, descending from the last state, can only lower the energy.
             control.order, control.steps_at_order, self.predictor.degree = 1, 0, 0
@@ -140,12 +182,15 @@ class AdaptiveSteps(Integrator):
             orders = range(max(order - 1, 1), max(highest, order) + 1)
         errors, spread = self._local_error.estimate(orders, order)
         bound = self.settings.rtol * (max(roughness, control.least_roughness) or 1)
+        bound = max(bound, self._timing_error)
         return {other: error / bound for other, error in errors.items()}, spread
 
     def _work_of_forcing(self) -> float:
         """The most that S can add to the energy: s‖S‖²/2, a bound that backward Euler keeps."""
-        forcing, area = self.forcing, self.domain.grid.area
-        return self._control.step * area * forcing.variance / 2 if forcing else 0.0
+        if not (forcing := self.forcing):
+            return 0.0
+        round_off = 1e-14 * forcing.mean**2  # of the variance, which is a difference of squares
+        return self._control.step * self.domain.grid.area * (forcing.variance + round_off) / 2
 
     def _choose_next_step(self, errors: dict[int, float], largest_ratio: float) -> None:
         control = self._control
@@ -168,15 +213,35 @@ class AdaptiveSteps(Integrator):
         control.step *= rejection.shrink
         if rejections > 1:
             control.order, control.steps_at_order = max(1, control.order - 1), 0
+        if not control.step >= (smallest := self._smallest_step()):
+            raise StepError(
+                f"at t = {time:.6g} the step fell below the smallest, {smallest:.2g}, and still "
+                f"{rejection.reason}. {self._cure()}"
+            )
+
+    def _smallest_step(self) -> float:
         stiffest = self.domain.grid.largest_eigenvalue
         fastest = 1 / (stiffest * (1 + self.settings.epsilon**2 * stiffest))
-        elapsed = time - self.progress.start_time
-        smallest = max(1e-13 * elapsed, 1e-9 * self.settings.rtol * fastest)
-        if not control.step >= smallest:
-            raise RunError(
-                f"at t = {time:.6g} the step fell below the smallest, {smallest:.2g}, and still "
-                f"{rejection.reason}. Try a larger rtol"
+        elapsed = self.progress.time - self.progress.start_time
+        return max(1e-13 * elapsed, 1e-9 * self.settings.rtol * fastest)
+
+    def _cure(self) -> str:
+        """What to change, when even the smallest step fails."""
+        if self.settings.rtol < 1e-10:
+            return "So small an rtol is near round-off: try a larger one"
+        outcome, limit = self.system.solve.outcome, self.settings.max_iterations
+        if outcome == OUT_OF_ITERATIONS and limit < ITERATION_LIMIT:
+            return "Try a larger max_iterations"
+        if not self._has_energy:
+            return (
+                "A pillar ran away, or the slopes reached a value at which a formula is not "
+                "smooth. Use finer cells, weaker slope terms, or a velocity that saturates"
             )
+        if not self.energy.finite_everywhere:
+            return (
+                f"The slopes may have reached a value at which {self.energy.in_words} is not smooth"
+            )
+        return "Try a larger rtol"
 
     def state(self) -> dict[str, Any]:
         control = dataclasses.asdict(self._control)
@@ -188,6 +253,11 @@ class AdaptiveSteps(Integrator):
         control = dict(state["control"])
         averages = control.pop("measures")
         self._control = ControllerState(**control, averages=averages and Averages(*averages))
+
+
+def _usual_step(settings: Settings) -> float:
+    """A step that nearly every run will want to take: ripples grow e-fold in 4ε²."""
+    return min(settings.epsilon**2, settings.max_dt or math.inf, settings.t_end)
 
 
 def _gain(error: float, order: int) -> float:

@@ -41,12 +41,15 @@ def implicit_step(step: float, earlier: Sequence[float], order: int, epsilon: fl
     return StepFormula(StepOperator(a, step, step * epsilon**2), past)
 
 
-def fixed_step(settings: Settings, *, first: bool) -> tuple[StepFormula, LinearOperator]:
-    """The first step of size `dt`, or any later one, and the L that it preconditions with."""
+def fixed_step(
+    settings: Settings, *, first: bool, step: float | None = None
+) -> tuple[StepFormula, LinearOperator]:
+    """The first step of size `dt` or `step`, or any later one, and its preconditioner's L."""
+    step = step or settings.dt
     if settings.scheme == "convex":
-        formula = convex_step(settings.dt, first, settings.epsilon, settings.stabilizer)
+        formula = convex_step(step, first, settings.epsilon, settings.stabilizer)
     else:
-        formula = implicit_step(settings.dt, (settings.dt,), 1 if first else 2, settings.epsilon)
+        formula = implicit_step(step, (step,), 1 if first else 2, settings.epsilon)
     return formula, formula.operator.linear_operator(equation_of(settings).energy.facet_curvature)
 
 

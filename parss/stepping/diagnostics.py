@@ -9,10 +9,10 @@ import numpy as np
 from parss.compiler.arguments import SlopeFormula, numbers_of
 from parss.compiler.calls import Call, in_turn
 from parss.equation.energy import Energy
-from parss.kernels.measures import EnergySums, energy_sums, moment_sums
+from parss.kernels.measures import EnergySums, energy_sums, gradient_sum, moment_sums
 from parss.parallel.field import Domain, Field
 from parss.parallel.messages import reducing
-from parss.solver.system import cell_coefficients
+from parss.solver.system import cell_coefficients, stencil_grid
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ class EnergyMeter:
 
     def __init__(self, domain: Domain, energy: Energy, epsilon: float) -> None:
         self._domain, self._energy, self._sums = domain, energy, EnergySums()
-        self._bending = (epsilon * domain.grid.laplacian_unit) ** 2 / 2
+        self._bending = (epsilon * stencil_grid(domain.grid).laplacian_unit) ** 2 / 2
         self._calls: dict[Field, Call] = {}
 
     def measure(self, phi: Field) -> Averages:
@@ -79,6 +79,10 @@ class EnergyMeter:
         (self._calls.get(phi) or self._prepare(phi))()
         mean, slope = sums.phi / grid.cells, sums.square_slope / grid.cells
         density = sums.density / grid.cells
+        if tension := self._energy.tension:
+            squares = np.zeros(1)
+            gradient_sum(phi.cells, *grid.inverse_squares, squares)
+            density += tension / 2 * self._domain.world.sum(squares)[0] / grid.cells
         bending = self._bending * sums.square_laplacian / grid.cells
         magnitude = abs(density) + slope + bending + self._energy.density_round_off
         return Averages(

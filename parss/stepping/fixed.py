@@ -2,18 +2,15 @@
 
 import numpy as np
 
-from parss.errors import RunError
 from parss.kernels.measures import change_sums
 from parss.parallel.field import Domain
 from parss.settings.declarations import Settings
-from parss.solver.convergence import SolveError, StoppingRule
+from parss.solver.convergence import OUT_OF_ITERATIONS, SolveError, StoppingRule
 from parss.solver.system import LinearOperator
-from parss.stepping.bdf import (
-    fixed_step,
-    fixed_step_preconditioner,  # noqa: F401 FORWARD
-)
+from parss.stepping.bdf import fixed_step, fixed_step_preconditioner  # noqa: F401 FORWARD
 from parss.stepping.integrator import Integrator
-from parss.stepping.stability import check_fixed_steps
+from parss.stepping.round_off import check_round_off
+from parss.stepping.stability import StepError, check_fixed_steps, longest_fixed_step, round_down
 
 
 class FixedSteps(Integrator):
@@ -25,6 +22,7 @@ class FixedSteps(Integrator):
     @classmethod
     def check(cls, settings: Settings) -> None:
         check_fixed_steps(settings)
+        check_round_off(settings, settings.dt)
 
     def next_operator(self) -> LinearOperator:
         return (self._later if self.progress.step else self._first)[1]
@@ -37,10 +35,20 @@ class FixedSteps(Integrator):
         try:
             solve = self.attempt(formula, operator, self._rule, end)
         except SolveError as error:
-            raise RunError(
-                f"step {step} (t = {end:.6g}) failed: {error}. Try a smaller dt, or adaptive steps"
+            raise StepError(
+                f"step {step} (t = {end:.6g}) failed: {error}. {self._cure()}"
             ) from None
         self.count_step(end, min(step, 2), solve.iterations)
+
+    def _cure(self) -> str:
+        settings = self.settings
+        if settings.dt > (longest := longest_fixed_step(settings)):
+            return (
+                f"The step is too long: use a dt of {round_down(longest / 2):g}, or adaptive steps"
+            )
+        if self.system.solve.outcome == OUT_OF_ITERATIONS:
+            return "Try a larger max_iterations, a smaller dt, or adaptive steps"
+        return "Try a smaller dt, or adaptive steps"
 
     def modified_energy_extra(self) -> float:
         """‖δ‖²/4s + ‖∇_hδ‖²/2 for the `convex` scheme, where δ is the last step's change."""

@@ -8,24 +8,27 @@ import numpy as np
 
 from parss.compiler.calls import in_turn
 from parss.grid import Layout
-from parss.kernels.padding import scratch_rows
+from parss.kernels.padding import row_pitch, scratch_rows
 from parss.kernels.residual import GHOSTS
 from parss.kernels.step_start import START_ROWS, StepStart, start_step, weigh_history
 from parss.parallel.field import Domain, Field
 from parss.settings.declarations import Settings, equation_of
+from parss.solver.bicgstab import NewtonBicgstab, needs_bicgstab
 from parss.solver.choice import PreconditionerSpec, tuning_for
 from parss.solver.convergence import CONVERGED, SolveState, StoppingRule, failure
 from parss.solver.descent import Descent
 from parss.solver.newton import Newton
 from parss.solver.preconditioners import Preconditioner, Preconditioners
-from parss.solver.system import LinearOperator, System
+from parss.solver.system import LinearOperator, System, stencil_grid
 from parss.stepping.bdf import StepFormula, fixed_step_preconditioner
 from parss.stepping.extrapolation import REVIEW_EVERY, Predictor
 from parss.stepping.forcing import ForcingField
 from parss.stepping.history import History
+from parss.stepping.round_off import least_size
 from parss.stepping.scheme import Scheme, StepCounts
 
 OPERATORS_KEPT = 4  # adaptive steps alternate among a few
+LINE_ROWS = 10  # that an array of a single row has on average, with its ghost rows
 
 Action = Callable[[], None]
 
@@ -42,11 +45,14 @@ class Integrator(Scheme):
         self.forcing = ForcingField(equation.forcings, domain) if equation.forcings else None
         self.predictor = Predictor(self.history)
         self.preconditioner: PreconditionerSpec | None = None  # the one in use
-        self._solver = (
-            Newton(system, quartic=self.energy.quartic)
-            if settings.solver == "newton"
-            else Descent(system, settings.solver)
-        )
+        self.least_size = least_size(equation, domain.grid)
+        self._solver: Newton | NewtonBicgstab | Descent
+        if needs_bicgstab(equation):
+            self._solver = NewtonBicgstab(system, equation)
+        elif settings.solver == "newton":
+            self._solver = Newton(system, quartic=self.energy.quartic)
+        else:
+            self._solver = Descent(system, settings.solver)
         self._preconditioners = Preconditioners(
             domain, system.workspace, settings.preconditioner, tuning_for(settings.solver)
         )
@@ -62,9 +68,15 @@ class Integrator(Scheme):
     @classmethod
     def bytes_per_cell(cls, settings: Settings, layout: Layout) -> int:
         single = fixed_step_preconditioner(settings, layout, first=True).dtype == np.float32
-        if settings.solver == "newton":
-            return 96 if single else 120
-        return 72 if single else 90
+        if needs_bicgstab(equation_of(settings)):
+            size = 112 if single else 126
+        elif settings.solver == "newton":
+            size = 96 if single else 120
+        else:
+            size = 72 if single else 90
+        # The arrays of a line are mostly ghost cells.
+        rows, columns = layout.shape
+        return size * (row_pitch(1, GHOSTS) if columns == 1 else LINE_ROWS if rows == 1 else 1)
 
     def start(self, time: float) -> None:
         self.progress.time = self.progress.start_time = time
@@ -115,9 +127,9 @@ class Integrator(Scheme):
             self._set_formula(formula)
         start.degree = min(predictor.degree, predictor.highest_degree, history.timeline.known)
         start.newest_pending, history.newest_pending = history.newest_pending, False
-        size = history.roughness
+        size = max(history.roughness, self.least_size)
         if self.forcing:
-            self.forcing.evaluate(end)
+            self.forcing.evaluate(min(end, self.horizon))
             start.source_mean = self.forcing.mean
             size = max(size, start.of_source * self.forcing.variance**0.5)
         self.system.pose(formula.operator, rule, size)
@@ -127,8 +139,9 @@ class Integrator(Scheme):
         if self.progress.step % REVIEW_EVERY == 0:
             predictor.review(operator)
         history.accept(step, outcome.mean, outcome.roughness)
-        if self.forcing:
-            history.deposit(formula.past, start.of_source * self.forcing.mean)
+        if history.deposits:
+            growth = self.system.mean_growth + start.of_source * start.source_mean
+            history.deposit(formula.past, growth)
         return outcome
 
     def count_step(self, time: float, order: int, iterations: int) -> None:
@@ -168,7 +181,7 @@ class Integrator(Scheme):
         self.history.deposits = list(state.get("deposits", ()))
 
     def _set_formula(self, formula: StepFormula) -> None:
-        self._formula, start, grid = formula, self._start, self.history.domain.grid
+        self._formula, start, grid = formula, self._start, stencil_grid(self.domain.grid)
         start.step, start.states = formula.operator.s, len(formula.past)
         start.past[: len(formula.past)] = formula.past
         start.concave = formula.concave * grid.slope_unit

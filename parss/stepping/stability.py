@@ -1,15 +1,25 @@
 """Checks that the scheme and the solver suit the equation."""
 
 import logging
+import math
 from collections.abc import Callable
 
 import numpy as np
 
+from parss.equation.energy import Energy
 from parss.errors import InputError, RunError
 from parss.grid import Grid
 from parss.settings.declarations import Settings, equation_of
+from parss.solver.bicgstab import needs_bicgstab
 
 log = logging.getLogger(__name__)
+
+MOST_GROWTH = 0.5  # e-foldings in a fixed step: the first step then overstates a ripple by 21%
+SLOPES_SEARCHED = 0.0, 0.25, 0.5, 0.75, 1.0, 1.5  # for the fastest ripples
+
+
+class StepError(RunError):
+    """An implicit step that could not be solved, or made accurate."""
 
 
 class RippleGrowth:
@@ -39,13 +49,21 @@ class RippleGrowth:
 
 def _sample(highest: int) -> np.ndarray:
     # Not np.unique, whose first call imports numpy.ma and so delays the first step.
-    return np.array(sorted({0, *np.geomspace(1, highest, 64).round()}))
+    return np.array(sorted({0, *(np.geomspace(1, highest, 64).round() if highest else ())}))
+
+
+def round_down(step: float) -> float:
+    """To 1, 2 or 5 times a power of ten, for advice."""
+    digits, exponent = f"{max(step, 1e-300):.6e}".split("e")
+    return float(f"{max(digit for digit in (1, 2, 5) if digit <= float(digits))}e{exponent}")
 
 
 def refuse_unsuited_method(settings: Settings) -> None:
-    """Refuse a solver or a scheme that does not hold for the model."""
+    """Refuse a solver or a scheme that does not hold for the equation."""
     equation = equation_of(settings)
     energy = equation.energy
+    if equation.velocity and not np.isfinite(equation.velocity.evaluate(0.0, 0.0)):
+        raise InputError(f"the velocity is not finite on a flat film, in {equation}")
     if settings.scheme == "exponential":
         return
     if equation.is_random:
@@ -53,8 +71,18 @@ def refuse_unsuited_method(settings: Settings) -> None:
             f"scheme {settings.scheme} cannot take noise, as implicit steps damp the variance of "
             "short waves: set scheme to exponential, or to auto"
         )
-    if energy.is_linear or not equation.has_energy:
-        raise InputError(f"{equation} cannot be run yet")
+    if needs_bicgstab(equation):
+        reason = (
+            f"{energy.in_words} takes the five-point Laplacian, which it does not have"
+            if equation.has_energy
+            else f"terms that depend on the slope leave no energy to descend, in {equation}"
+        )
+        if settings.scheme == "convex":
+            raise InputError(
+                f"scheme convex does not hold, as {reason}: use scheme implicit, or adaptive steps"
+            )
+        if settings.solver != "newton":
+            raise InputError(f"solver {settings.solver} does not hold, as {reason}: use newton")
     if settings.solver != "newton" and not energy.quartic:
         raise InputError(
             f"solver {settings.solver} needs an energy that is a polynomial of degree 4 at most, "
@@ -75,32 +103,60 @@ def check_stability(settings: Settings) -> None:  # FORWARD
 
 def warn_of_energy(settings: Settings) -> None:
     equation = equation_of(settings)
-    if equation.has_energy and (energy := equation.energy).unbounded_below:
-        log.warning(f"{energy.in_words} has no lower bound: it may blow up")
+    if equation.has_energy and equation.energy.unbounded_below:
+        log.warning(f"{equation.energy.in_words} has no lower bound: it may blow up")
+    if equation.energy.has_cusp:
+        log.warning(_cusp(equation.energy))
+
+
+def longest_fixed_step(settings: Settings) -> float:
+    """The `implicit` step past which ripples grow at the wrong rate. Other schemes have none."""
+    energy = equation_of(settings).energy
+    if settings.scheme != "implicit" or energy.has_cusp:
+        return math.inf
+    ripples = RippleGrowth(
+        Grid(settings.n, settings.length), settings.epsilon, energy.mean_curvature
+    )
+    rate = max(ripples.rate(slope * slope) for slope in SLOPES_SEARCHED)
+    return MOST_GROWTH / rate if rate else math.inf
 
 
 def check_fixed_steps(settings: Settings) -> None:
     """Warn of fixed steps that nothing checks as they are taken."""
-    energy = equation_of(settings).energy
     if settings.scheme == "convex" and settings.stabilizer < 1 / 16:
         log.warning("stabilizer is below 1/16, so the modified energy may rise")
-    instability = max(0.0, -energy.mean_curvature(0.0))
-    if settings.scheme == "implicit" and not settings.adaptive and instability:
-        convex_below = 6 * (settings.epsilon / instability) ** 2
-        if settings.dt >= convex_below:
-            bound = f"{6 / instability**2:.3g}ε² = {convex_below:.3g}"
-            log.warning(
-                f"implicit steps of dt ≥ {bound} may have several solutions, "
-                "and nothing checks fixed ones: adaptive steps control the error and the energy"
-            )
+    if settings.dt > (longest := longest_fixed_step(settings)):
+        e_folding = longest / MOST_GROWTH
+        harm = (
+            "makes them grow too fast"
+            if settings.dt < e_folding
+            else "may have several solutions, and gets their growth wrong by any factor"
+        )
+        log.warning(
+            f"dt {settings.dt:g} is too long for scheme implicit: ripples on a flat part of the "
+            f"film grow e-fold in {e_folding:.3g}, and such a step {harm}. Use a dt of "
+            f"{round_down(longest / 2):g}, or adaptive steps, which control the error"
+        )
 
 
 def with_cause(failure: RunError, settings: Settings, time: float) -> RunError:
     """A step's failure, reworded if the energy is its cause, so that no other step would help."""
-    energy = equation_of(settings).energy
-    if settings.scheme == "exponential" or not energy.unbounded_below:
+    equation = equation_of(settings)
+    energy = equation.energy
+    if not isinstance(failure, StepError):
         return failure
-    return RunError(
-        f"the film blew up after t = {time:.6g}: {energy.in_words} is "
-        "unbounded below, so steep slopes grow without limit. Add a term that rises with the slope"
+    if energy.has_cusp:
+        return RunError(f"the step after t = {time:.6g} failed: {_cusp(energy)}")
+    if energy.unbounded_below and equation.has_energy:
+        return RunError(
+            f"the film blew up after t = {time:.6g}: {energy.in_words} is unbounded below, so "
+            "steep slopes grow without limit. Add a term that rises with the slope"
+        )
+    return failure
+
+
+def _cusp(energy: Energy) -> str:
+    return (
+        f"{energy.in_words} has a cusp at zero slope, where steps stall or fail. Round it off, "
+        "as sqrt(p^2 + q^2 + 0.01) does for sqrt(p^2 + q^2)"
     )
