@@ -1,6 +1,7 @@
 """Implicit BDF steps whose size and order follow the local error."""
 
 import dataclasses
+import logging
 import math
 from typing import Any
 
@@ -14,8 +15,10 @@ from parss.stepping.diagnostics import Averages, EnergyMeter
 from parss.stepping.extrapolation import LocalError
 from parss.stepping.forcing_in_time import ForcingSampler
 from parss.stepping.integrator import Integrator
-from parss.stepping.round_off import check_round_off, warn_of_round_off
+from parss.stepping.round_off import check_round_off, round_off_problem
 from parss.stepping.stability import RippleGrowth, StepError
+
+log = logging.getLogger(__name__)
 
 # By order: each lies under the ratio at which steadily growing steps make that formula unstable.
 LARGEST_RATIO = (0.0, 2.0, 2.0, 1.5, 1.25, 1.12)
@@ -61,13 +64,14 @@ class AdaptiveSteps(Integrator):
         is_steady = all(forcing.is_steady for forcing in equation.forcings)
         self._sampler = None if is_steady else ForcingSampler(equation.forcings, domain)
         self._timing_error = 0.0  # the height that the forcing adds within TIME_RESOLUTION
-        self._checked_step = _usual_step(settings)  # Round-off has been judged up to this step.
+        # Round-off is judged again once a step passes this one, unless `check` has warned of it.
+        usual = _usual_step(settings)
+        self._checked_step = math.inf if round_off_problem(settings, usual) else usual
 
     @classmethod
     def check(cls, settings: Settings) -> None:
         """All else is checked as the steps are taken."""
-        if step := _usual_step(settings):
-            check_round_off(settings, step)
+        check_round_off(settings, _usual_step(settings))
 
     def next_operator(self) -> LinearOperator:
         return self._operator(self._next_formula())
@@ -92,8 +96,9 @@ class AdaptiveSteps(Integrator):
             control.step = min(control.step, self._longest_step(control.averages))
         control.step = min(control.step, self.settings.max_dt or math.inf)
         if control.step > self._checked_step:
-            is_warned = warn_of_round_off(self.settings, control.step)
-            self._checked_step = math.inf if is_warned else 2 * control.step
+            if problem := round_off_problem(self.settings, control.step):
+                log.warning(problem)
+            self._checked_step = math.inf if problem else 2 * control.step
 
         wasted = rejections = 0
         while True:

@@ -9,7 +9,7 @@ import numpy as np
 from parss.equation.equation import Equation
 from parss.errors import InputError
 from parss.grid import Grid
-from parss.settings.declarations import Settings, equation_of
+from parss.settings.declarations import Settings
 from parss.stepping.bdf import fixed_step
 from parss.stepping.stability import round_down
 
@@ -31,18 +31,12 @@ def solve_error(settings: Settings, step: float) -> float:
     return sys.float_info.epsilon * operator.condition(grid) / operator.symbol(np.float64(longest))
 
 
-def warn_of_round_off(settings: Settings, step: float) -> bool:
-    """Warn if round-off keeps such steps far from the tolerance, and say whether it does."""
-    if problem := _problem(settings, step):
-        log.warning(problem)
-    return bool(problem)
-
-
 def check_round_off(settings: Settings, step: float) -> None:
-    """The same warning for a run's usual step, or a refusal if no digit would be left."""
-    if solve_error(settings, step) >= 1 and (problem := _problem(settings, step)):
-        raise InputError(problem)
-    warn_of_round_off(settings, step)
+    """Warn if round-off keeps such steps far from the tolerance. Refuse if it leaves no digit."""
+    if problem := round_off_problem(settings, step):
+        if solve_error(settings, step) >= 1:
+            raise InputError(problem)
+        log.warning(problem)
 
 
 def least_size(equation: Equation, grid: Grid) -> float:
@@ -57,12 +51,12 @@ def least_size(equation: Equation, grid: Grid) -> float:
     return size
 
 
-def _problem(settings: Settings, step: float) -> str:
+def round_off_problem(settings: Settings, step: float) -> str:
     """What round-off does to such steps, and the cure. Empty if it is harmless."""
     name, limit = ("rtol", "max_dt") if settings.adaptive else ("tol", "dt")
     tolerance = getattr(settings, name)
     allowed = max(HARMLESS, 100 * tolerance)
-    if not (error := solve_error(settings, step)) > allowed:
+    if not (step and (error := solve_error(settings, step)) > allowed):
         return ""
     shorter = round_down(step)
     while shorter > 1e-300 and not solve_error(settings, shorter) < allowed:
@@ -72,8 +66,8 @@ def _problem(settings: Settings, step: float) -> str:
     harm = f"errors of up to {error:.1g} of the roughness" if error < 1 else "no correct digit"
     has_line = min(weights) and max(weights) > 100 * min(weights)
     return (
-        f"cells {width:.3g} wide along {axis} are too fine for steps of {step:.3g} in "
-        f"{equation_of(settings).energy.in_words} with epsilon {settings.epsilon:g}: round-off "
+        f"cells {width:.3g} wide along {axis} are too fine for steps of {step:.3g} "
+        f"with epsilon {settings.epsilon:g}: round-off "
         f"leaves {harm} in each solve, where {name} is {tolerance:g}. Use wider cells, "
         + f"one cell along {axis} if the film does not vary along it, " * bool(has_line)
         + f"or a {limit} of {shorter:g}"
