@@ -182,5 +182,5 @@ def test_a_failed_solve_names_its_step_and_ends_the_simulation():
 )
 def test_settings_without_a_guarantee_are_warned_of(caplog, changes, warning):
     with caplog.at_level("WARNING", "parss"):
-        simulation(n=8, **changes)
+        simulation(n=16, length=0.4, **changes)
     assert warning in caplog.text
