@@ -129,5 +129,7 @@ def _local_figure(rows: Mapping[str, Mapping[str, Group]]) -> Figure:
             for level, (colour, *shared) in levels.items():
                 axes.axhline(level, color="0.35" if shared else colour, linestyle=":", zorder=1)
         row[1].set_title(title)
+        for axes in row[1:]:
+            axes.sharex(row[0])
     legend_above(figure, names, list(styles.values()))
     return figure
