@@ -7,7 +7,7 @@ from parss.measures.surface import Surface
 
 @dataclass(frozen=True, kw_only=True)
 class Measure:
-    """A dataclass whose fields are numbers, or dataclasses of numbers and arrays.
+    """A dataclass whose fields are numbers, arrays, or dataclasses of those.
 
     The fields of a new one need a default of None, for the runs that were stored without it.
     """

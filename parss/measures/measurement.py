@@ -67,7 +67,7 @@ class Measurement(*reversed(MEASURES)):  # type: ignore[misc]
             if part:
                 table.setdefault(name, {})[part] = value
             else:
-                table[name] = None if math.isnan(value) else value
+                table[name] = None if not np.ndim(value) and math.isnan(value) else value
         for name in table.keys() & _nested_types():
             table[name] = _nested_types()[name](**table[name])
         return cls(

@@ -64,6 +64,9 @@ class Snapshot:
     checksum: int | None = field(default=None, compare=False)
     precision: str = field(default="double", compare=False)
 
+    def __hash__(self) -> int:
+        return hash((self.time, self.step))  # The path reads differently after a chdir.
+
     def __repr__(self) -> str:
         return (
             f"<Snapshot {self.path}: t = {self.time:.6g}, step {self.step}, "

@@ -11,7 +11,9 @@ from case import CELLS
 from lines import Line, in_turns, ratio
 from machine import Machine
 from rows_commit import coarsening_flags, compile_for_coarsening
-from rows_costs import EARLY_STEPS, LARGE
+from rows_costs import LARGE
+
+ANALYSED_TIMES = 25  # as many as three decades of log:8 have
 
 # Whole runs differ by more than their measures take, so the measures are timed inside the run.
 TIMED_RUN = """
@@ -76,7 +78,7 @@ def memory_and_file(machine: Machine) -> Iterator[Line]:
 
 
 def analysis(machine: Machine) -> Iterator[Line]:
-    measured = _large_run(machine, EARLY_STEPS, "--snapshots=log:8").folder
+    measured = _large_run(machine, ANALYSED_TIMES - 1, "--snapshots=every:0.001").folder
     bare = machine.new_path("run")
     bare.mkdir()
     for name in ("config.toml", "series.csv", "snapshots"):
@@ -86,8 +88,7 @@ def analysis(machine: Machine) -> Iterator[Line]:
         for folder in (bare, measured)
     )
     results = in_turns(machine.turns(1), *launches)
-    times = len(list(measured.glob("snapshots/*.h5")))
-    what = f"analyze {times} times at {machine.side(LARGE)}²: snapshots over measures.h5"
+    what = f"analyze {ANALYSED_TIMES} times at {machine.side(LARGE)}²: snapshots over measures.h5"
     yield ratio(what, *([float(printed) for _, printed in side] for side in results))
     whole_processes = ([seconds for seconds, _ in side] for side in results)
     yield ratio("the same, with Python's start and imports", *whole_processes)

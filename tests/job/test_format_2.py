@@ -1,16 +1,11 @@
-"""Runs stored in format 2 must open and resume in every later release.
+"""Runs stored in format 2 must open and resume in every later release. Never write them anew."""
 
-`python tests/job/test_format_2.py` writes them anew, which is right only until a release has
-written that format.
-"""
-
-import os
 import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
-from small_runs import STEPPING, distance, last_field, resume, run, stop_at
+from small_runs import STEPPING, distance, last_field, resume, run
 
 import parss
 
@@ -43,12 +38,3 @@ def test_a_stored_run_opens_and_resumes(tmp_path, name, accuracy):
     assert set(np.diff(resumed.series["step"][:-1])) == {5}
     fresh = run(tmp_path / "fresh", **SETTINGS, **RUNS[name])
     assert distance(last_field(folder), last_field(fresh.path)) < accuracy
-
-
-if __name__ == "__main__":
-    shutil.rmtree(STORED, ignore_errors=True)
-    STORED.mkdir()
-    os.chdir(STORED)  # The files hold their folder's path.
-    for name, settings in RUNS.items():
-        run(name, stop_at(12), **SETTINGS, **settings)
-        Path(name, "status.json").unlink()  # It names the machine.

@@ -1,15 +1,15 @@
 """A run measures what its snapshots would give, and keeps it through kills and resumes."""
 
+import json
 import shutil
-import subprocess
-import sys
+import signal
+import time
 from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
-from launching import ENVIRONMENT
-from small_runs import FILM, STEPPING, Crash, crash_at, last_field, resume, run, stop_at
+from small_runs import FILM, STEPPING, Crash, crash_at, flags, last_field, resume, run, stop_at
 from synthetic import wave
 
 import parss
@@ -27,7 +27,7 @@ def assert_equal_to_snapshots(saved, **options):
         expected = measure_snapshot(snapshot, **options).to_record()
         assert {name for name in found if not name.startswith(("own", "pic"))} == set(expected)
         for name, value in expected.items():
-            size = 1e-12 * np.nan_to_num(np.abs(value)).max()
+            size = 1e-12 * np.nan_to_num(np.abs(value)).max(initial=0)
             np.testing.assert_allclose(found[name], value, 1e-9, size, err_msg=name)
 
 
@@ -35,10 +35,19 @@ def pictures(saved):
     return next(measurements_of(saved)).picture.fields()
 
 
-@both_steppings
-def test_measures_equal_the_snapshots_and_need_none(tmp_path, stepping):
-    saved = run(tmp_path, model="square", **STEPPING[stepping])
-    assert_equal_to_snapshots(saved, square_symmetry=True)
+@pytest.mark.parametrize(
+    ("settings", "options"),
+    [
+        ({"model": "square"}, {"square_symmetry": True}),
+        ({"model": "square"} | STEPPING["adaptive"], {"square_symmetry": True}),
+        ({"n": "1x50", "length": "1x1.2"}, {}),
+        ({"noise": 1e-3, "tilt": "0.2,-0.1", "initial": "flat"}, {"tilt": (0.2, -0.1)}),
+    ],
+    ids=["fixed", "adaptive", "line", "noisy"],
+)
+def test_measures_equal_the_snapshots_and_need_none(tmp_path, settings, options):
+    saved = run(tmp_path, **settings)
+    assert_equal_to_snapshots(saved, **options)
     before = [each.to_record() for each in measurements_of(saved)]
     shutil.rmtree(tmp_path / "snapshots")
     after = [each.to_record() for each in measurements_of(parss.open_run(tmp_path))]
@@ -48,10 +57,13 @@ def test_measures_equal_the_snapshots_and_need_none(tmp_path, stepping):
 @pytest.mark.slow
 def test_any_ranks_measure_alike_with_or_without_the_library(tmp_path, launch):
     launch(program=[Path(__file__).with_name("measures_on_ranks.py")], ranks=4)
-    assert np.array_equal(last_field(tmp_path / "uneven"), last_field(tmp_path / "unmeasured"))
+    for name in ("uneven", "noisy"):
+        assert np.array_equal(
+            last_field(tmp_path / name), last_field(tmp_path / "unmeasured" / name)
+        )
     shutil.rmtree(tmp_path / "unmeasured")
     folders = list(tmp_path.iterdir())
-    assert len(folders) == 7
+    assert len(folders) == 9
     for saved in map(parss.open_run, folders):
         assert_equal_to_snapshots(saved, square_symmetry=True)
         if "library" not in saved.path.name:
@@ -63,14 +75,49 @@ def test_any_ranks_measure_alike_with_or_without_the_library(tmp_path, launch):
 
 
 @pytest.mark.slow
-def test_a_lone_run_measures_without_mpi_or_scipy(tmp_path):
+def test_a_lone_run_measures_without_mpi_or_a_slow_import(tmp_path, launch):
     code = (
         f"import parss, sys; run = parss.run(**{FILM}, output='film');"
-        "print(len(run.measures['time']), *{'mpi4py', 'mpi4py_fft', 'scipy'} & set(sys.modules))"
+        "slow = {'mpi4py', 'mpi4py_fft', 'scipy', 'importlib.metadata'};"
+        "print(len(run.measures['time']), *slow & set(sys.modules))"
     )
     run(tmp_path / "compiles")
-    command = [sys.executable, "-c", code]
-    assert subprocess.check_output(command, cwd=tmp_path, env=ENVIRONMENT).split() == [b"5"]
+    assert launch(program=["-c", code]).stdout.split() == ["5"]
+
+
+@pytest.mark.slow
+def test_a_new_measure_is_one_file(tmp_path, launch):
+    """The example is measured in the run on two ranks, and in snapshots, and then analysed."""
+    code = (
+        "import sys, parss.cli, parss.measures;"
+        f"parss.measures.__path__.append({str(Path(__file__).with_name('example'))!r});"
+        "sys.exit(parss.cli.main(sys.argv[1:]))"
+    )
+    run(tmp_path / "film", stop_at(5))
+    resumed = "--resume", "--output=film", "--measures=0.02,0.03"
+    launch("run", *resumed, program=["-c", code], ranks=2)
+    saved = parss.open_run(tmp_path / "film")
+    expected = [np.ptp(each.read()) for each in saved.snapshots]
+    np.testing.assert_equal(saved.measures["peak_to_valley"], [np.nan, *expected[2:]])
+    report = json.loads(launch("analyze", "film", "--json", program=["-c", code]).stdout)
+    found = [each["peak_to_valley"] for each in report["runs"][0]["snapshots"]]
+    assert found == [None, *expected[1:]]
+
+
+@pytest.mark.slow
+def test_a_killed_run_ends_with_the_measures_of_an_unbroken_one(tmp_path, launch):
+    settings = {"measures": "every:0.002", "snapshots": "none"}
+    job = launch.start(*flags(output="film", checkpoint_every=0.05, t_end=10, **settings))
+    path, deadline = tmp_path / "film" / "measures.h5", time.monotonic() + 100
+    while not (path.exists() and path.stat().st_size > 50_000):
+        assert job.poll() is None
+        assert time.monotonic() < deadline
+        time.sleep(0.002)
+    job.kill()
+    launch.finish(job, status=-signal.SIGKILL)
+    t_end = round(parss.open_run(path.parent).measures["time"][2:].max() + 0.01, 3)
+    unbroken = run(tmp_path / "unbroken", t_end=t_end, **settings)
+    np.testing.assert_equal(resume(path.parent, t_end=t_end).measures, unbroken.measures)
 
 
 @both_steppings
@@ -162,11 +209,11 @@ def test_an_earlier_end_sets_aside_the_measures_beyond_it(tmp_path):
 
 def test_own_measures_may_change_from_job_to_job(tmp_path, caplog):
     run(tmp_path, stop_at(15), own_measures={"step count": lambda film: film.steps})
-    saved = resume(tmp_path, own_measures={"a/b": lambda film: np.ones(film.steps // 20)})
+    saved = resume(tmp_path, own_measures={"a/b.é": lambda film: np.ones(film.steps // 20)})
     assert "own_measures lacks step count" in caplog.text
     nan = np.nan
     np.testing.assert_equal(saved.measures["step count"], [0, 10, nan, nan, nan])
-    np.testing.assert_equal(saved.measures["a/b"][1:], [[nan, nan], [1, nan], [1, nan], [1, 1]])
+    np.testing.assert_equal(saved.measures["a/b.é"][1:], [[nan, nan], [1, nan], [1, nan], [1, 1]])
 
 
 @pytest.mark.parametrize(

@@ -74,13 +74,15 @@ def test_an_opened_run_survives_a_change_of_directory_and_pickling(tmp_path, mon
     saved = run("film")
     heights, data = saved.snapshots[-1].read(), saved.to_xarray()
     assert str(saved.path) == "film"
+    seen = set(saved.snapshots)
     monkeypatch.chdir("film/snapshots")
     for each in (saved, pickle.loads(pickle.dumps(saved)), copy.deepcopy(saved)):
         assert isinstance(each, parss.Run)
         assert each.path == tmp_path / "film"
+        assert seen.issuperset(each.snapshots)
         assert np.array_equal(each.snapshots[-1].read(), heights)
         np.testing.assert_equal(each.measures, saved.measures)
-    assert np.array_equal(data.phi[-1], heights)
+    assert np.array_equal(pickle.loads(pickle.dumps(data)).phi[-1], heights)
 
 
 def test_an_opened_run_notices_that_its_folder_was_written_again(tmp_path):

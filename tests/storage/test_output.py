@@ -2,6 +2,8 @@
 
 import csv
 import dataclasses
+import importlib.metadata
+import types
 
 import h5py
 import numpy as np
@@ -23,6 +25,7 @@ from small_runs import (
 import parss
 from parss.job import recorder
 from parss.settings.declarations import DECLARATIONS
+from parss.storage import blocks
 
 
 @pytest.mark.slow
@@ -58,6 +61,8 @@ def test_the_folder_is_as_promised_and_its_config_runs_again(tmp_path, launch):
         expected = {"time": 0.04, "step": 40, "format_version": 3, "epsilon": 0.03}
         assert {name: file.attrs[name] for name in expected} == expected
         assert file.attrs["parss_version"] == parss.__version__
+        for name in ("numpy", "numba", "mpi4py"):
+            assert file.attrs[f"{name}_version"] == importlib.metadata.version(name)
         assert set(DECLARATIONS) <= set(file.attrs)
 
     launch("run", folder / "config.toml", "--output=again")
@@ -90,6 +95,12 @@ def test_both_writers_give_the_same_files(tmp_path, launch):
         assert all(np.array_equal(one[name], other[name]) for name in set(one) - {"record"})
     alone = run(tmp_path / "alone", n="23x19", length=0.6, t_end=0.01)
     assert distance(last_field(collective), last_field(alone.path)) < 1e-8
+
+
+def test_ranks_take_turns_where_mpi_could_corrupt_a_collective_write(monkeypatch):
+    for is_safe, way in ((True, "collective writes"), (False, "block by block")):
+        monkeypatch.setattr(blocks, "collective_writes_are_safe", lambda answer=is_safe: answer)
+        assert way in blocks.describe_writer(types.SimpleNamespace(size=4))
 
 
 @pytest.mark.parametrize(
