@@ -45,6 +45,8 @@ class Parser(argparse.ArgumentParser):
     """Raises instead of exiting, so that a mistake is reported once and not by every rank."""
 
     def error(self, message: str) -> NoReturn:
+        if message.endswith("expected one argument"):
+            message += "; join a value that begins with a dash to its flag, with ="
         raise InputError(f"{message} (see `{self.prog} --help`)")
 
 

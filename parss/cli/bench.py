@@ -6,7 +6,7 @@ temporary folder inside --output (by default the current folder), which is then 
 
 import argparse
 import logging
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -20,6 +20,7 @@ from parss.settings.declarations import Settings
 from parss.settings.flags import add_settings_flags, settings_from_flags
 from parss.studies.bench.growth import usual_growth_time
 from parss.studies.bench.timing import bench
+from parss.surfaces.initial import resolve_grid
 from parss.surfaces.start_from import inherit_settings
 
 log = logging.getLogger(__name__)
@@ -85,17 +86,20 @@ def flag_type(parse: values.Parser) -> Callable[[str], Any]:
 
 
 def settings_to_time(
-    given: dict[str, Any], grow_to: float | str | None, *, also_used: Collection[str] = ()
+    given: dict[str, Any], preset: str | None, grow_to: float | str | None, *also_used: str
 ) -> tuple[Settings, float | None]:
     """The settings without those that end or record a run, and the time to grow the film to."""
     asked, settings = Settings(**given), Settings(**inherit_settings(given, needs_end=False))
     used = {*also_used, *(["t_end"] if grow_to == "auto" else [])}
-    usual = Settings()
+    usual = Settings.load(preset=preset)
     changed = [name for name in _UNUSED if getattr(asked, name) != getattr(usual, name)]
     if unused := [name for name in changed if name not in used]:
         log.warning(f"a timing takes --steps steps, and ignores {', '.join(unused)}")
-    if isinstance(grow_to, str):
-        grow_to = usual_growth_time(settings, has_end="t_end" in given)
+    if isinstance(grow_to, str) and settings.start_from:  # It has grown already.
+        grow_to = 0.0
+    elif isinstance(grow_to, str):
+        with_grid, _ = resolve_grid(settings, launched_world())
+        grow_to = usual_growth_time(with_grid, has_end="t_end" in given)
     return settings.replace(**{name: getattr(Settings, name) for name in _UNUSED}), grow_to
 
 
@@ -103,7 +107,7 @@ def main(arguments: argparse.Namespace) -> int:
     if arguments.json and launcher_rank() == 0:
         logging.getLogger("parss").setLevel(logging.WARNING)  # Notes go to standard output.
     given = settings_from_flags(arguments)
-    settings, grow_to = settings_to_time(given, arguments.grow_to, also_used=["processes"])
+    settings, grow_to = settings_to_time(given, arguments.preset, arguments.grow_to, "processes")
     counts = {"steps": arguments.steps, "warm_up": arguments.warm_up}
     timing = partial(bench, settings, weak=arguments.weak, grow_to=grow_to, **counts)
     processes = Settings(**given).processes or 1

@@ -10,6 +10,7 @@ import argparse
 import shlex
 import shutil
 import time
+from collections.abc import Collection
 from pathlib import Path
 
 from parss import values
@@ -64,12 +65,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(arguments: argparse.Namespace) -> int:
-    _refuse_misuse(arguments)
     kind, given = arguments.kind, settings_from_flags(arguments)
+    _refuse_misuse(arguments, given)
     deadline = job_deadline(Settings(**given).max_walltime, time.time())[0]
     growth = "auto" if arguments.grow_to is None else arguments.grow_to
     limits = [] if arguments.model else ["max_walltime"]
-    settings, grow_to = settings_to_time(given, growth, also_used=limits)
+    settings, grow_to = settings_to_time(given, arguments.preset, growth, *limits)
     output = settings.output or f"runs/{kind}-scaling"
     settings = settings.replace(output=output, ranks=None)
     if arguments.model:
@@ -85,7 +86,7 @@ def main(arguments: argparse.Namespace) -> int:
     return FINISHED if is_complete else FAILED
 
 
-def _refuse_misuse(arguments: argparse.Namespace) -> None:
+def _refuse_misuse(arguments: argparse.Namespace, given: Collection[str]) -> None:
     if under_launcher():
         raise InputError("parss scaling starts its own ranks: run it without a launcher")
     if not arguments.model and (arguments.latency or arguments.bandwidth):
@@ -93,12 +94,8 @@ def _refuse_misuse(arguments: argparse.Namespace) -> None:
     if (arguments.launcher or arguments.repeats) and (arguments.model or arguments.collect):
         flag = "--launcher" if arguments.launcher else "--repeats"
         raise InputError(f"{flag} has no use with --model or --collect, which launch nothing")
-    changes_steps = (arguments.steps, arguments.warm_up, arguments.grow_to) != (
-        STEPS,
-        WARM_UP,
-        None,
-    )
-    if arguments.collect and (changes_steps or set(settings_from_flags(arguments)) - {"output"}):
+    timing = arguments.steps, arguments.warm_up, arguments.grow_to
+    if arguments.collect and (set(given) - {"output"} or timing != (STEPS, WARM_UP, None)):
         raise InputError("--collect takes the settings from the results: give only --output")
 
 

@@ -15,11 +15,11 @@ from parss.film import check_method, check_start, plan_domain, plan_layout
 from parss.grid import Layout
 from parss.job.announcement import announcement
 from parss.job.estimate import Estimate, estimate
+from parss.job.restart import resume_time
 from parss.parallel.world import World, launched_world
 from parss.settings.advice import warn_of_settings
 from parss.settings.declarations import Settings
 from parss.storage.changes import resumed_settings
-from parss.storage.checkpoints import last_checkpoint
 from parss.storage.folder import preview_folder
 from parss.storage.lock import holder_is_alive
 from parss.storage.sizes import require_room
@@ -77,10 +77,10 @@ def forecast(given: dict[str, Any], rank_count: int | None, world: World) -> For
     size = (world.size == 1 and planned) or world.size if rank_count is None else rank_count
     if not 1 <= size <= MOST_RANKS:
         raise InputError(f"a dry run is for 1 to {MOST_RANKS:,} ranks, not {size}")
-    is_here = rank_count is None and size == world.size
+    is_here = rank_count is None and size in (world.size, asked.processes)
     settings, start, layout = world.on_first(lambda: _check(given, asked, size))
     if is_here:
-        plan_domain(settings, world)
+        plan_domain(settings if size == world.size else settings.replace(ranks=None), world)
     warn_of_settings(settings, given, resumed=asked.resume and start > 0, start=start)
     cost = estimate(settings, layout, start)
     if is_here or max(cost.snapshots, cost.measures) > MOST_OUTPUT_TIMES:
@@ -135,9 +135,9 @@ def _check(given: dict[str, Any], asked: Settings, size: int) -> tuple[Settings,
             log.warning(f"{folder} is in use by another job, which must end first")
         parsed = {name: getattr(asked, name) for name in given}
         settings = resumed_settings(folder, Settings.load(folder / "config.toml"), parsed, size)
-        if checkpoint := last_checkpoint(folder):
+        if (start := resume_time(folder, settings)) is not None:
             check_method(settings)
-            return settings, checkpoint.time, plan_layout(settings, size)[1]
+            return settings, start, plan_layout(settings, size)[1]
     settings, surface = resolve_grid(settings, World())
     if surface and not settings.start_from:  # Reads the whole file, to find missing points.
         for warning in scan_log.warnings(surface):
@@ -157,7 +157,8 @@ def _disk_line(costs: Sequence[Estimate]) -> str:
 
 def _core_hours_line(costs: Sequence[Estimate]) -> str:
     rounded = float(f"{sum(cost.core_hours for cost in costs):.2g}")
-    return f"cost     about {rounded:,.12g} core-hours"
+    amount = f"about {rounded:,.12g}" if rounded >= 0.01 else "under 0.01"
+    return f"cost     {amount} core-hours"
 
 
 def _in_time(seconds: float) -> str:

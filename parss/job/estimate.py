@@ -9,14 +9,19 @@ import numpy as np
 from parss.film import bytes_per_cell
 from parss.grid import Grid, Layout
 from parss.settings.declarations import Settings, equation_of
-from parss.stepping.cost import COUNTS, step_cost
+from parss.stepping.cost import (
+    COUNTS,
+    FITTED_DT,
+    FITTED_RTOL,
+    FITTED_SIDE,
+    FITTED_TOL,
+    length_scale,
+    step_cost,
+)
 from parss.storage.sizes import disk_use
 
 INTERPRETER_BYTES = 200e6  # Python, its libraries and MPI, on each rank
 STAGES = 8  # into which an adaptive run is divided, each with one length of step
-
-# The settings at which COUNTS are measured. Other settings scale them: see docs/scaling.md.
-FITTED_EPSILON, FITTED_SIDE, FITTED_RTOL, FITTED_TOL, FITTED_DT = 0.03, 6.4, 1e-6, 1e-9, 1e-3
 
 
 class Estimate(NamedTuple):
@@ -68,7 +73,7 @@ def _fixed_stages(settings: Settings, start: float, end: float) -> Iterator[Stag
     if settings.scheme == "exponential":
         yield Stage(end - start, steps, 0)
         return
-    relative_step = settings.dt / FITTED_DT / _length_scale(settings) ** 2
+    relative_step = settings.dt / FITTED_DT / length_scale(settings) ** 2
     each = min(max(COUNTS.fixed_iterations * relative_step ** (1 / 3), 1.3), 30)
     from_noise = 4 * min(steps, 100) * (start == 0)
     digits = math.log(settings.tol) / math.log(FITTED_TOL)
@@ -79,7 +84,7 @@ def _adaptive_stages(settings: Settings, start: float, end: float) -> Iterator[S
     """The counts are powers of the time, so the stages are spaced evenly in its logarithm."""
     if end == start:
         return
-    energy, scale = equation_of(settings).energy, _length_scale(settings)
+    energy, scale = equation_of(settings).energy, length_scale(settings)
     accuracy = (FITTED_RTOL / settings.rtol) ** (1 / (settings.max_order + 1))
     side = math.sqrt(Grid(settings.n, settings.length).area) / scale
     doublings = math.log2(max(side / FITTED_SIDE, 1))
@@ -88,12 +93,8 @@ def _adaptive_stages(settings: Settings, start: float, end: float) -> Iterator[S
     ages = times / scale**2
     size = energy.relative_work * np.maximum(ages, 1) ** (COUNTS.size_exponent * doublings)
     steps = COUNTS.steps * accuracy * size * ages**COUNTS.time_exponent
-    iterations = COUNTS.iterations * accuracy**0.72 * size * ages**energy.work_exponent
+    iterations = COUNTS.iterations * size * ages**energy.work_exponent
+    iterations *= accuracy**COUNTS.accuracy_exponent
     for duration, count, solving in np.diff([times, steps, iterations]).T.tolist():
         count = max(count, duration / (settings.max_dt or math.inf))
         yield Stage(duration, count, max(solving, count))
-
-
-def _length_scale(settings: Settings) -> float:
-    """Lengths scale with ε and times with ε², so one fit serves every ε."""
-    return (settings.epsilon or min(Grid(settings.n, settings.length).spacing)) / FITTED_EPSILON

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from parss.errors import InputError
-from parss.grid import Layout, split_grid
+from parss.grid import Grid, Layout, split_grid
 from parss.kernels.padding import column_padding, row_pitch
 from parss.kernels.residual import GHOSTS
 from parss.parallel.field import ghost_pieces
@@ -39,17 +39,19 @@ class Work(NamedTuple):
 
 
 class Counts(NamedTuple):
-    """What `--preset coarsening` takes, as job/estimate.py uses it."""
+    """What a film takes at the `FITTED_` settings. job/estimate.py scales it to others."""
 
     steps: float  # by t = 1
     iterations: float  # by t = 1
     time_exponent: float  # of the steps
     size_exponent: float  # added to each exponent whenever the domain's side doubles
+    accuracy_exponent: float  # the iterations grow as the steps to this power, as `rtol` falls
     fixed_iterations: float  # in a fixed step of the default length
 
 
 SECONDS = Work(20e-6, 6e-9, 80e-6, 2e-9, 2e-9, 0.2e-9, 100e-6, 0.4e-9, 5e-6, 1.5e-9, 2e-9)
-COUNTS = Counts(620, 1240, 0.19, 0.0345, 2.0)
+COUNTS = Counts(620, 1240, 0.19, 0.0345, 0.72, 2.0)
+FITTED_EPSILON, FITTED_SIDE, FITTED_RTOL, FITTED_TOL, FITTED_DT = 0.03, 6.4, 1e-6, 1e-9, 1e-3
 
 MARGIN = 12  # ghost cells and padding that a block also works on, along each axis
 LEAST_EFFICIENCY = 0.25  # ranks that reach less than this are mostly wasted
@@ -108,6 +110,11 @@ def step_cost(settings: Settings, layout: Layout, iterations: float) -> StepCost
     reductions = 1 + iterations + (1 if settings.solver == "newton" else iterations)
     reductions += 1 / REVIEW_EVERY + 2 * settings.adaptive  # the error's norm, and the energy
     return StepCost(work, messages.ravel(), sizes.ravel(), reductions)
+
+
+def length_scale(settings: Settings) -> float:
+    """Lengths scale with ε and times with ε², so what is known at FITTED_EPSILON serves any ε."""
+    return (settings.epsilon or min(Grid(settings.n, settings.length).spacing)) / FITTED_EPSILON
 
 
 def advice_on_ranks(settings: Settings, layout: Layout) -> str:

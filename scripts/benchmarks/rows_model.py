@@ -13,9 +13,8 @@ from scipy.optimize import nnls
 
 from parss import Settings, open_run
 from parss.grid import split_grid
-from parss.job.estimate import FITTED_RTOL, FITTED_SIDE
 from parss.settings.declarations import equation_of
-from parss.stepping.cost import SECONDS, Counts, Work, step_cost
+from parss.stepping.cost import FITTED_RTOL, FITTED_SIDE, SECONDS, Counts, Work, step_cost
 
 # Between them, these methods and sides tell all the parts of `Work` apart.
 METHODS = (
@@ -28,7 +27,8 @@ METHODS = (
     "--noise=1e-6",
 )
 TIMED_STEPS = {32: 200, 128: 100, 512: 40}  # by the film's side
-COUNTED_SIDES, COUNTED_TIMES = (256, 512, 1024), (1, 3, 10, 30, 100)
+COUNTED_RUNS = (256, FITTED_RTOL), (512, FITTED_RTOL), (256, 1e-4), (1024, 1e-4)  # side and rtol
+COUNTED_TIMES = 1, 3, 10, 30, 100
 WARM_UP = 100
 STEPS = {64: 1000, 128: 500, 256: 200, 512: 60, 1024: 20}  # by a block's side
 # Each host believes that it has the machine to itself, so the ranks choose their own cores.
@@ -104,18 +104,19 @@ def _counts(machine: Machine) -> Iterator[Line]:
     times = np.array(COUNTED_TIMES[:2] if machine.small else COUNTED_TIMES, float)
     exponent = equation_of(Settings()).energy.work_exponent
     terms, logarithms = [], []  # of the counts, which are linear in the constants' terms
-    for side in COUNTED_SIDES:
-        flags = "--preset=coarsening", f"--rtol={FITTED_RTOL}", f"--t-end={times[-1]}"
+    for side, rtol in COUNTED_RUNS:
+        flags = "--preset=coarsening", f"--rtol={rtol}", f"--t-end={times[-1]}"
         command = "-m", "parss", "run", *flags, "--series-every=1", *machine.grid(side)
         series = open_run(machine.warm(*command, output="run")[2]).series
         doublings = np.log2(side * SPACING / FITTED_SIDE)
+        accuracy = np.log(FITTED_RTOL / rtol) / (Settings().max_order + 1)
         for time, age in zip(times, np.log(times), strict=True):
             steps, iterations = (
                 np.log(np.interp(time, series["time"], series[name]))
                 for name in ("step", "total_iterations")
             )
-            terms += [[1, 0, age, doublings * age], [0, 1, 0, doublings * age]]
-            logarithms += [steps, iterations - exponent * age]
+            terms += [[1, 0, age, doublings * age, 0], [0, 1, 0, doublings * age, accuracy]]
+            logarithms += [steps - accuracy, iterations - exponent * age]
     fit = np.linalg.lstsq(np.array(terms), np.array(logarithms), rcond=None)[0]
     fixed = machine.bench(*machine.grid(256), steps=900, warm_up=100)["iterations_per_step"]
     counts = Counts(*np.exp(fit[:2]), *fit[2:], fixed)

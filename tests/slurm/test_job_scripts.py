@@ -172,6 +172,62 @@ def test_ladder_fills_a_node_then_doubles_nodes_and_outlives_a_failed_rung(tmp_p
 
 
 @pytest.mark.slow
+def test_ladder_repeats_its_own_counts_in_rounds(tmp_path, capsys):
+    script = printed_script(capsys, "--scaling=weak", "--counts=2,6,1", "--repeats=2")
+    ended, calls = run_script(script, tmp_path, SLURM_JOB_CPUS_PER_NODE="4(x2)")
+    rungs = [call for call in calls if call[0] == "srun"]
+    assert (ended, [value_of("--ntasks", rung) for rung in rungs]) == (0, ["6", "2", "1"] * 2)
+    assert all({"--weak", "--grow-to=auto"} < set(rung) for rung in rungs)
+    assert len(list((tmp_path / "runs/name/timings-7").iterdir())) == 6
+
+
+@pytest.mark.slow
+def test_setup_alone_is_shell_code_and_runs_before_the_users_python(tmp_path, capsys):
+    container = tmp_path / "bin/in $(box)"
+    container.parent.mkdir()
+    container.write_text('#!/bin/bash\n[[ $1 == "a;b *" ]] && shift && exec "$@"')
+    container.chmod(0o755)
+    flags = ["--setup", "export PATH=$PWD/bin:$PATH", "--setup", 'export VERDICT="75 stopped"']
+    flags += ["--python", "'in $(box)' 'a;b *' python", "--script", "$HOME/`my` own.py"]
+    script = printed_script(capsys, *flags, "--n=16", "--length=0.4")
+    ended, [call, requeue] = run_script(script, tmp_path, PARSS_PYTHON="overridden")
+    program = ["in $(box)", "a;b *", "python", "$HOME/`my` own.py", "run", "--n=16x16"]
+    assert call[call.index("in $(box)") :][:6] == program
+    assert (ended, requeue) == (75, REQUEUE)  # The verdict was asked through the container too.
+
+
+@pytest.mark.parametrize(
+    ("option", "directive"),
+    [
+        ("--qos=long", "--qos=long"),
+        ("--mem 2G", "--mem=2G"),
+        ("--contiguous", "--contiguous"),
+        ("-Cgpu&big", '-C "gpu&big"'),
+        ('--comment=a "b" #c', r'--comment="a \"b\" #c"'),
+    ],
+)
+def test_an_option_of_sbatch_is_the_last_directive(capsys, option, directive):
+    script = printed_script(capsys, f"--sbatch={option}", "--setup=module purge")
+    assert f"\n#SBATCH {directive}\n\nmodule purge\n" in script
+
+
+@pytest.mark.parametrize("kind", [[], ["--seeds=1-3"], ["--vary=seed=1-3"]])
+def test_the_warnings_are_those_of_a_dry_run(tmp_path, capsys, kind):
+    film = ["--n=512", "--length=409.6", "--t-end=1e5", "--rtol=1e-3", f"--output={tmp_path}/a"]
+    assert main(["run", *film, "--dry-run", "--rank-count=1024"]) == 0
+    expected = capsys.readouterr().err
+    assert main(["slurm", *film, *kind, "--nodes=8", "--tasks-per-node=128"]) == 0
+    assert capsys.readouterr().err == expected
+    for words in ("1024 ranks leave", "too coarse", "1e+08 steps", "rtol has no effect"):
+        assert expected.count(words) == 1
+
+
+def test_seeds_of_a_flat_film_differ_by_their_noise(capsys):
+    script = printed_script(capsys, "--preset=kpz", "--n=4096x1", "--seeds=1-4")
+    assert {"#SBATCH --array=1-4", "    --noise=1.0", "    --n=4096x1"} < set(script.splitlines())
+
+
+@pytest.mark.slow
 def test_ladder_takes_a_tilde_for_the_home_folder(tmp_path):
     script = (READY / "weak_scaling.sh").read_text()
     assert run_script(script, tmp_path, "--output=~/a", HOME=tmp_path / "home")[0] == 0
@@ -218,7 +274,7 @@ def test_formulas_stay_text(tmp_path, capsys):
         "initial_formula": "-x *\n\t(1 - y)",
     }
     flags = [f"--{name.replace('_', '-')}={text}" for name, text in formulas.items()]
-    _, [call] = run_script(printed_script(capsys, *flags), tmp_path)
+    _, [call] = run_script(printed_script(capsys, *flags, "--n=16", "--length=0.4"), tmp_path)
     passed = settings_passed(call)
     for name, text in formulas.items():
         assert getattr(passed, name).split() == text.split()
@@ -254,6 +310,17 @@ def test_path_is_kept_as_given_with_a_warning_if_nothing_is_there(tmp_path, caps
         (["--vary", "epsilon=0.1,-1"], "epsilon must be"),
         (["--vary", "seed=1-4", "--seeds", "1-4"], "not allowed with"),
         (["--vary", "seed=1-4", "--seed", "1"], "both varied and set"),
+        (["--mem", "2G"], "--sbatch=--mem=VALUE"),
+        (["--module", "openmpi"], "--setup"),
+        (["--licenses", "a"], "--sbatch=OPTION"),
+        (["--sbatch", "--qos=long"], "with ="),
+        (["--sbatch=qos=long"], "takes one option"),
+        (["--sbatch=--qos=a\ntouch b"], "--sbatch must be one line"),
+        (["--setup", "a\n#SBATCH --nodes=9"], "--setup must be one line"),
+        (["--python", "'open"], "--python"),
+        (["--counts", "1,2"], "give --scaling"),
+        (["--scaling", "weak", "--counts", "9", "--tasks-per-node", "8"], "has 8 tasks"),
+        (["--n", "16", "--tasks-per-node", "1000"], "cannot be split"),
         (["--at-once", "2"], "give --vary or --seeds"),
         (["--seeds", "1-4%2", "--at-once", "3"], "give one"),
     ],

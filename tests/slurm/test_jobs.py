@@ -6,6 +6,7 @@ import os
 import re
 import shlex
 import signal
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -38,6 +39,12 @@ import ctypes, os
 if os.environ.get("SLURM_PROCID") == "1" and "SLURM_RESTART_COUNT" not in os.environ:
     libc = ctypes.CDLL(None)
     libc.__cxa_atexit(libc.sleep, ctypes.c_void_p({seconds}), None)
+"""
+OWN_SCRIPT = """
+import os, pathlib, sys, parss.cli
+def note(simulation):
+    pathlib.Path("seen").write_text("{A} {B}".format(**os.environ))
+sys.exit(parss.cli.main(observers=[note]))
 """
 
 
@@ -128,7 +135,7 @@ def test_unlike_nodes_are_filled_and_a_rank_may_have_two_cpus(cluster, tmp_path)
 @pytest.mark.parametrize(("kind", "cells"), [("strong", [1024, 1024]), ("weak", [1024, 2048])])
 def test_ladder_feeds_parss_scaling(cluster, request, tmp_path, kind, cells):
     nodes = request.getfixturevalue("two_ranks") if kind == "strong" else ONE_NODE
-    job = cluster.submit(*nodes, READY / f"{kind}_scaling.sh", *SMALL, "--steps", 3, cwd=tmp_path)
+    job = cluster.submit(*nodes, READY / f"{kind}_scaling.sh", *SMALL, "--steps=3", cwd=tmp_path)
     assert cluster.finish(job) == ["COMPLETED"]
     output = tmp_path / f"runs/{kind}-scaling"
     timings = [json.loads(path.read_text()) for path in sorted(output.glob("timings-*/*"))]
@@ -275,10 +282,20 @@ def test_command_typed_in_an_interactive_step_runs_alone(cluster, tmp_path):
 def test_text_reaches_slurm_and_parss_as_text(cluster, tmp_path):
     text = """a b'c"d\\e #f $(touch ran) `touch ran`;touch ran;%j*é"""
     (tmp_path / f"{text}.toml").write_text("t_end = 0.002")
+    (tmp_path / f"{text}.py").write_text(OWN_SCRIPT)
     flags = (f"{text}.toml", *SMALL, "--output", text, "--account", text, "--tasks-per-node", 1)
+    flags += (
+        f"--sbatch=--comment={text}",
+        "--script",
+        f"{text}.py",
+        "--setup",
+        "export A=$((1+2))",
+    )
+    flags += ("--python", shlex.join(["env", f"B={text}", sys.executable]))
     job = cluster.submit(write_script(cluster, tmp_path, *flags), cwd=tmp_path)
-    shown = cluster.command("squeue", "--noheader", "--states=all", "--jobs", job, "-o", "%j|%a")
-    assert shown == f"{text}|{text}\n"
+    shown = cluster.command("squeue", "--noheader", "--states=all", "--jobs", job, "-o", "%j|%a|%k")
+    assert shown == f"{text}|{text}|{text}\n"
     assert cluster.finish(job) == ["COMPLETED"]
     assert read_run(tmp_path / text).finished
     assert not (tmp_path / "ran").exists()
+    assert (tmp_path / "seen").read_text() == f"3 {text}"

@@ -6,11 +6,14 @@ import os
 
 import numpy as np
 import pytest
+import small_runs
 from launching import ROOT
 
 import parss
 from parss import Settings, Simulation
 from parss.cli import main
+from parss.parallel.world import World
+from parss.studies.bench.growth import from_grown_tiles, usual_growth_time
 
 FILM = ("--n", "32x24", "--length", "0.8x0.6")
 SCRIPTS = ROOT / "scripts" / "benchmarks"
@@ -62,6 +65,69 @@ def test_weak_grid_grows_at_the_same_spacing(launch):
     assert result["oversubscribed"]
 
 
+@pytest.mark.slow
+def test_each_rung_of_a_weak_ladder_takes_the_steps_of_one_grown_film(bench, launch):
+    film = {"n": "32x24", "length": "0.8x0.6", "adaptive": True, "rtol": 1e-3}
+    parss.run(**film, t_end=0.05, output="grown")
+    flags = "--start-from=grown", "--weak", "--grow-to=auto", "--steps=5", "--warm-up=1", "--json"
+    one = json.loads(bench(*flags).out)
+    two = json.loads(launch("bench", *flags, "--ranks=1x2", ranks=2).stdout)
+    assert (one["n"], two["n"]) == ([32, 24], [32, 48])
+    assert one["times"][0] > 0.05
+    assert two["times"] == pytest.approx(one["times"], rel=0.02)
+
+
+@pytest.mark.slow
+def test_a_grown_film_is_timed_with_the_steps_and_the_preconditioner_of_its_run(bench):
+    film = {"n": 96, "length": 2.4, "adaptive": True, "rtol": 1e-3, "t_end": 4}
+    flags = small_runs.flags(**film)[1:]
+    fresh, grown = (
+        json.loads(bench(*flags, "--steps=20", "--json", *more).out)
+        for more in ([], ["--grow-to=auto"])
+    )
+    assert fresh["preconditioner"].startswith("polynomial")
+    assert grown["preconditioner"].startswith("multigrid")
+    series = parss.run(**film | {"t_end": grown["times"][1]}, series_every=1, output="run").series
+    same_times = series["time"] > grown["times"][0]
+    assert 2 < grown["times"][0] < 4
+    assert same_times.sum() == pytest.approx(20, rel=0.3)
+    assert series["iterations"][same_times].sum() == pytest.approx(grown["iterations"], rel=0.3)
+
+
+def test_a_large_film_is_made_of_copies_of_one_grown_tile():
+    whole = Settings(n="24x32", length="0.6x0.8", seed=3)
+    with Simulation(from_grown_tiles(whole, (1, 2), 0.005, World())) as film:
+        assert film.time == pytest.approx(0.005)
+        heights = film.field()
+    with Simulation(whole.replace(n="24x16", length="0.6x0.4")) as tile:
+        tile.advance(0.005)
+        np.testing.assert_allclose(heights, np.tile(tile.field(), (1, 2)), atol=1e-14)
+
+
+def test_growth_ends_before_a_tile_runs_out_of_mounds():
+    def time(n, scale=1, **changes):
+        film = {"n": n, "spacing": 0.025 * scale, "epsilon": 0.03 * scale, "t_end": 1e9}
+        return usual_growth_time(Settings(**film | {"adaptive": True} | changes), has_end=True)
+
+    assert (time(4096), time(256), time(128), time(256, t_end=8)) == (100, 100, 12.5, 4)
+    assert time(4096, scale=10) == 100 * 10**2
+    assert time(256, adaptive=False, t_start=5) == 5 + 1000 * 0.001
+
+
+@pytest.mark.parametrize("n", ["16x12", "64x1", "1x64"])
+def test_a_noisy_film_is_timed_with_no_iterations_and_no_word_on_its_preset(bench, n):
+    printed = bench("--preset=kpz", "--n", n, "--steps=4", "--grow-to=0.1", "--weak")
+    assert "exponential scheme" in printed.out
+    assert "4, from t = 0.3 to 0.38\n" in printed.out
+    assert printed.err == ""
+
+
+def test_noise_on_a_scan_gets_its_step_from_the_scan(bench, tmp_path):
+    np.save(tmp_path / "film.npy", np.zeros((16, 16)))
+    flags = "--initial=film.npy", "--length=0.4", "--noise=1e-6", "--t-end=0.01", "--grow-to=auto"
+    assert json.loads(bench(*flags, "--json").out)["grow_to"] == 0.005
+
+
 def test_notes_on_a_file_stay_out_of_the_json(bench, tmp_path):
     np.save(tmp_path / "film.npy", 0.01 * np.random.default_rng(0).random((16, 16)))
     printed = bench("--initial", "film.npy", "--length", 0.4, "--t-end", 5, "--json")
@@ -81,7 +147,7 @@ def test_table_of_a_flat_film_leaves_the_output_folder_as_it_was(bench, tmp_path
     ("flags", "cause"),
     [
         (["--steps", "0"], "--steps: must be a whole number of at least 1"),
-        (["--weak", "--initial", "film.npy"], "cannot grow a surface from a file"),
+        (["--grow-to", "soon"], "--grow-to: must be"),
         (["--output", "file"], "is a file, not a folder"),
     ],
 )

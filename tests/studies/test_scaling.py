@@ -1,6 +1,7 @@
-"""`parss scaling`: ladders, collected results, and the model against counted messages."""
+"""`parss scaling`: ladders, collected results, and the model's predictions."""
 
 import csv
+import dataclasses
 import json
 import math
 
@@ -10,23 +11,13 @@ from hypothesis import strategies as st
 
 from parss import Settings
 from parss.cli import main
-from parss.film import plan_layout
 from parss.grid import split_grid
+from parss.stepping.cost import Network
+from parss.studies.bench.growth import weak_copies
 from parss.studies.bench.result import Benchmark
-from parss.studies.bench.timing import tiled
 from parss.studies.scaling.ladder import doubling_counts
-from parss.studies.scaling.model import Network, block_cost, count_traffic, predict
-
-BENCH_EACH = """
-import json, sys
-from parss import Settings
-from parss.parallel.world import launched_world
-from parss.studies.bench.timing import bench
-for case in json.loads(sys.argv[1]):
-    result = bench(Settings(**case), steps=4, warm_up=4)
-    if launched_world().rank == 0:
-        print(result.to_json())
-"""
+from parss.studies.scaling.model import predict, project, timer_for
+from parss.surfaces.initial import tiled
 
 
 def timing(ranks, seconds, *, weak=False, **changes):
@@ -54,96 +45,90 @@ def scaling(tmp_path, monkeypatch):
     return lambda *words: main(["scaling", *map(str, words), "--output", "out"])
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize(("ranks", "grids"), [(2, ["2x1", "1x2"]), (4, ["4x1", "2x2"])])
-def test_counted_traffic_is_that_of_real_runs(launch, ranks, grids):
-    # Uneven blocks, blocks narrower than the halo, and a halo deeper than the padding's first step.
-    films = [
-        {"n": "37x22", "length": "0.925x0.55", "preconditioner": "fft"},
-        {"n": "13x22", "length": "0.325x0.55", "preconditioner": "polynomial"},
-        {"n": "40x33", "length": "1x0.825", "preconditioner": "polynomial", "dt": 0.004},
-    ]
-    # `newton` is counted as one linearisation a step, which holds once the film is smooth.
-    solvers = {"solver": "pncg"}, {"solver": "newton", "amplitude": 1e-7}
-    cases = [
-        film | solver | {"ranks": grid, "tol": 1e-4}
-        for film in films
-        for grid in grids
-        for solver in solvers
-    ]
-    lines = launch(json.dumps(cases), ranks=ranks, program=("-c", BENCH_EACH)).stdout.splitlines()
-    for case, real in zip(cases, map(json.loads, lines), strict=True):
-        settings, fft = Settings(**case), case["preconditioner"] == "fft"
-        layout = split_grid(settings.n, ranks, settings.ranks, fft=fft)
-        model = count_traffic(settings, layout, real["steps"], real["iterations"])
-        counted = model.messages.sum(), model.bytes.sum(), model.reductions
-        assert real["iterations"] > 0
-        assert counted == (real["messages"], real["bytes_sent"], real["reductions"]), case
-
-
 @given(st.integers(1, 20_000))
 def test_ladders_and_weak_grids_fit_any_count(ranks):
     counts = doubling_counts(ranks)
     assert (counts[0], counts[-1]) == (1, ranks)
-    whole = tiled(Settings(n="6x10", length="3x5"), ranks)
-    layout = split_grid(whole.n, ranks, whole.ranks)
+    block = Settings(n="6x10", length="3x5")
+    whole, _ = tiled(block, None, copies := weak_copies(block, ranks))
+    layout = split_grid(whole.n, ranks, copies)
     assert (set(layout.widths(0)), set(layout.widths(1))) == ({6}, {10})
     assert math.prod(whole.length) == 15 * ranks
 
 
-def test_model_charges_latency_for_neighbours_or_for_everyone():
-    sample, cost = timing(1, 1.0, iterations=3), (0.4, 0.2)
-    for name, messages in (("polynomial", 4 + 3 * 4), ("fft", 4 + 3 * (4 + 2 * 63 + 2 * 7))):
-        settings = Settings(n=512, preconditioner=name)
-        layout = split_grid(settings.n, 64, (8, 8), fft=name == "fft")
-        free, slow = (predict(settings, layout, sample, cost, Network(t, math.inf)) for t in (0, 1))
-        assert (free["seconds_per_step"], free["efficiency"]) == pytest.approx((1, 1))
-        assert slow["seconds_per_step"] - free["seconds_per_step"] == pytest.approx(
-            messages + (3 + 2.25) * 6
-        )
-
-
-def test_model_finds_the_fixed_cost_of_a_step_on_blocks_of_each_size():
-    def timer(film, steps=10):
-        iterations, cells = (2 if film.tol == 1e-9 else 5) * steps, math.prod(film.n)
-        seconds = steps * (1000 + 2 * cells) + iterations * (500 + cells)
-        return timing(1, seconds, n=film.n, steps=steps, iterations=iterations)
-
-    assert block_cost(Settings(), (8, 4), timer) == pytest.approx((1064, 532))
-    assert block_cost(Settings(), (2048, 2048), timer) == pytest.approx(
-        (2 * 2048**2, 2048**2), rel=1e-3
-    )
-
-
-def test_far_too_many_ranks_are_warned_of_and_the_usual_ones_are_not(caplog):
-    for settings, ranks in ((Settings(), 64), (Settings(n=8), 4), (Settings(n=16384), 16384)):
-        plan_layout(settings, ranks)
-    assert not caplog.text
-    plan_layout(Settings(), 4096)
-    assert "4096 ranks leave each only 8x8 cells" in caplog.text
+def test_a_prediction_goes_by_the_timed_block_and_the_sample():
+    settings = Settings(n="128x64", length="3.2x1.6", preconditioner="polynomial")
+    layout, free = split_grid(settings.n, 2, (2, 1)), Network(0, math.inf)
+    block = timing(1, 5.0, steps=10, iterations=30, times=(0, 0.01))
+    same = predict(settings, layout, block, block, free)
+    assert (same["seconds_per_step"], same["efficiency"]) == pytest.approx((0.5, 1))
+    harder = dataclasses.replace(block, iterations=60)
+    assert 0.5 < predict(settings, layout, harder, block, free)["seconds_per_step"] < 1
 
 
 @pytest.mark.slow
-def test_model_is_labelled_and_shows_the_limit_of_the_fft(launch, tmp_path):
-    flags = "--n", 128, "--length", 3.2, "--steps", 2, "--warm-up", 1, "--output", "."
-    text = launch("scaling", "strong", "--model", *flags).stdout
+def test_model_is_labelled_and_shows_the_limit_of_the_fft(scaling, tmp_path, capsys):
+    flags = "--n", 128, "--length", 3.2, "--steps", 2, "--warm-up", 1, "--t-end", 0.01
+    assert scaling("strong", "--model", *flags) == 0
+    text = capsys.readouterr().out
     assert text.startswith("A model, not a measurement")
     assert "at most 65 ranks" in text
     assert "under 25% efficient from" in text
-    points = [(row["modelled"], int(row["ranks"])) for row in table(tmp_path / "strong-model.csv")]
+    rows = table(tmp_path / "out/strong-model.csv")
+    points = [(row["modelled"], int(row["ranks"])) for row in rows]
     assert points == [*(("polynomial", 2**power) for power in range(6, 15)), ("fft", 64)]
+
+
+@pytest.mark.parametrize(
+    ("changes", "methods"),
+    [
+        ({"n": 48, "spacing": 0.025, "adaptive": True, "rtol": 1e-3}, ["multigrid", "fft"]),
+        ({"n": "1x64", "spacing": 0.025, "noise": 1e-6, "kpz": 0.1}, ["exponential"]),
+    ],
+)
+@pytest.mark.slow
+def test_model_is_of_the_method_that_the_grown_film_uses(changes, methods):
+    settings = Settings(**changes)
+    timer = timer_for(settings, 0, 1 if settings.adaptive else 0.01, steps=3, warm_up=1)
+    projections = project(settings, timer, Network(), weak=True)
+    assert [one.method for one in projections] == methods
+    assert projections[0].rows[0]["n"] == ("384x384" if settings.adaptive else "1x4096")
+    assert all(row["seconds_per_step"] > 0 for row in projections[0].rows)
 
 
 @pytest.mark.slow
 def test_local_ladder_keeps_what_a_failed_rung_leaves(launch, tmp_path):
     # The FFT cannot split two rows over three ranks.
-    flags = "--n", "2x16", "--length", 0.4, "--preconditioner", "fft", "--steps", 2
+    flags = "--n", "2x16", "--length", 0.4, "--preconditioner", "fft", "--steps", 2, "--grow-to", 0
     job = launch("scaling", "strong", *flags, "--counts", "1,2,3", status=1)
     assert "the rung of 3 ranks failed" in job.stderr
     output = tmp_path / "runs/strong-scaling"
     one, two = (json.loads(path.read_text()) for path in sorted(output.glob("timings-*/*.json")))
     speed_ups = [float(row["speed_up"]) for row in table(output / "strong.csv")]
     assert speed_ups == pytest.approx([1, one["seconds"] / two["seconds"]])
+
+
+@pytest.mark.slow
+def test_ladder_starts_large_and_keeps_its_timings_when_it_is_stopped(scaling, tmp_path, caplog):
+    """The launcher prints ready timings, and its fourth launch never ends."""
+    for launch, (ranks, seconds) in enumerate([(4, 2.5), (1, 8.0), (4, 2.0)], 1):
+        (tmp_path / f"ready-{launch}").write_text(timing(ranks, seconds).to_json())
+    (tmp_path / "launcher").write_text(
+        'echo $2 >>counts; cat "ready-$(wc -l <counts)" || { kill -USR1 $PPID; exec sleep 60; }'
+    )
+    flags = "--counts", "1,4", "--repeats", 3, "--launcher", "sh launcher"
+    assert scaling("strong", *flags) == 1
+    assert (tmp_path / "counts").read_text().split() == ["4", "1", "4", "1"]
+    assert "a signal stopped the ladder, with 3 of 6 timings taken" in caplog.text
+    rows = table(tmp_path / "out/strong.csv")
+    found = [(row["repeats"], row["spread"], float(row["speed_up"])) for row in rows]
+    assert found == [("1", "", 1), ("2", "0.25", 4)]
+
+
+def test_time_limit_ends_a_rung_that_is_under_way(scaling, capsys):
+    flags = "--counts", 1, "--launcher", "sh -c 'exec sleep 60'", "--max-walltime", "0.1s"
+    assert scaling("strong", *flags) == 1
+    assert "no rung was timed: give the ladder more time" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(("kind", "seconds"), [("strong", (8, 5, 4)), ("weak", (8, 10, 16))])
@@ -189,10 +174,12 @@ def test_foreign_results_are_refused(scaling, tmp_path, capsys, text, cause):
         (["--collect", "."], "holds no .json file"),
         (["--collect", "absent.json"], "cannot read absent.json"),
         (["--collect", ".", "--n", "64"], "takes the settings from the results"),
-        (["--counts", "1,0"], "at least 1"),
+        (["--counts", "1,0"], "from 1 to"),
         (["--launcher", "no-such-launcher"], "cannot find the launcher no-such-launcher"),
         (["--latency", "1e-6"], "need --model"),
-        (["--model", "--adaptive"], "needs fixed steps"),
+        (["--model", "--repeats", "2"], "--repeats has no use"),
+        (["--repeats", "101"], "from 1 to 100"),
+        (["--start-from", "absent"], "neither a run nor a snapshot"),
     ],
 )
 def test_bad_flags_are_named(scaling, capsys, flags, cause):

@@ -4,6 +4,7 @@ import math
 import re
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -97,6 +98,39 @@ def test_a_dry_run_numbers_the_members(tmp_path, capsys):
     lines = [line.split() for line in capsys.readouterr().out.splitlines()]
     assert lines == [["0", f"{tmp_path}/a/seed=4"], ["1", f"{tmp_path}/a/seed=5"]]
     assert files(tmp_path) == {}
+
+
+def test_a_spacing_makes_sizes_of_one_grid():
+    members = plan_members(["n=16,32x8,64x1"], {"spacing": 0.25}, "a")
+    assert [member.settings.length for member in members] == [(4, 4), (8, 2), (16, 1)]
+
+
+def test_pairs_are_varied_in_brackets():
+    members = plan_members(["tilt=[0,0],[0.1,-0.2]"], {}, "a")
+    assert [member.settings.tilt for member in members] == [(0, 0), (0.1, -0.2)]
+    with pytest.raises(InputError, match="each pair in brackets"):
+        plan_members(["tilt=0.1,0"], {}, "a")
+
+
+def test_a_dry_run_costs_what_its_members_do(tmp_path, capsys):
+    def cost(*words):
+        film = ["--preset=kpz", "--t-end=1e6", f"--output={tmp_path}/a"]
+        assert main([*words, *film, "--dry-run", "--rank-count=4"]) == 0
+        text = "".join(capsys.readouterr()).replace(",", "")
+        return np.array(
+            re.search(r"(\d+) snapshots.* (\S+) core-hours", text, re.S).groups(), float
+        )
+
+    each = cost("run", "--n=256") + cost("run", "--n=262144x1")
+    assert cost("sweep", "--vary=n=256,262144x1", "--vary=seed=1-3") == pytest.approx(3 * each, 0.1)
+
+
+def test_a_dry_run_names_the_member_that_would_be_refused(tmp_path, capsys):
+    film = ["--n=16", "--length=0.4", f"--output={tmp_path}/a", "--dry-run"]
+    assert main(["sweep", "--vary=t_start=0.5,0", "--source=1/t", *film]) == 2
+    assert "t_start=0.0: " in capsys.readouterr().err
+    assert main(["sweep", "--vary=start_from=later", *film]) == 0
+    assert "later is not here" in capsys.readouterr().err
 
 
 def test_a_recorded_sweep_may_grow_but_not_change(tmp_path):

@@ -92,6 +92,23 @@ def test_unequal_groups_of_ranks_outlive_failed_members(launch, here, capsys):
         assert f"sweep/{name}" in (here / "sweep" / "logs" / f"{name}.log").read_text()
 
 
+@pytest.mark.slow
+def test_members_do_not_take_a_lone_ranks_place(launch, here, capsys):
+    launch(*sweep("seed=1-2", preconditioner="fft", t_end=0.002), ranks=1, timeout=60)
+    assert list(states("sweep", capsys).values()) == ["finished"] * 2
+
+
+def test_noisy_members_are_the_runs_of_their_seeds_and_sizes(here):
+    film = ["--preset=kpz", "--t-end=0.2", "--snapshots=every:0.1"]
+    for member, (n, seed) in {1: ("32x1", 2), 2: ("12", 1)}.items():
+        vary = "--vary=n=32x1,12", "--vary=seed=1-2", f"--member={member}"
+        assert main(["sweep", *film, *vary, "--output=a"]) == 0
+        assert main(["run", *film, f"--n={n}", f"--seed={seed}", f"--output={n}"]) == 0
+        assert results(here / "a" / f"n={n}_seed={seed}") == results(here / n)
+    assert main(["sweep", "--resume", "--output=a", "--member=0"]) == 0
+    assert distance(last_field(here / "a/n=32x1_seed=1"), last_field(here / "32x1")) > 0.5
+
+
 def test_a_runs_own_config_file_is_the_base_of_a_sweep(here):
     base = small_runs.run("base", seed=2, t_end=0.01)
     assert main(["sweep", "base/config.toml", "--vary=seed=1-2", "--output=a", "--member=1"]) == 0

@@ -12,21 +12,23 @@ from parss.grid import Grid
 from parss.parallel.world import World
 from parss.settings.declarations import Settings
 from parss.settings.schedules import reached
+from parss.stepping.cost import FITTED_SIDE, length_scale
 
 TILE_SIDE = 256  # cells, about
-LATEST_TIME, USUAL_TIME = 100.0, 10.0  # of adaptive growth; later, a tile holds too few mounds
+LATEST_TIME = 100.0  # at FITTED_SIDE and FITTED_EPSILON; later, the film holds too few mounds
 MOST_FIXED_STEPS = 1000  # of growth: by then, the iterations of a fixed step have settled
 SETTLING = 1.05  # Adaptive steps begin short, and regain their length as t grows by this factor.
 
 
 def usual_growth_time(settings: Settings, *, has_end: bool) -> float:
-    """The time at which to time a run: its middle, unless it takes long to grow a film that far."""
-    if settings.start_from:  # It has grown already.
-        return 0.0
+    """The middle of a run whose grid is known, unless a tile cannot be grown that far."""
     start, half = settings.t_start, (settings.t_end - settings.t_start) / 2
     if not settings.adaptive:
         return start + min(half, MOST_FIXED_STEPS * settings.dt)
-    return start + (min(half, LATEST_TIME) if has_end else USUAL_TIME)
+    scale, tile = length_scale(settings), resized(settings, settings.n, TILE_SIDE)
+    side = max(length for length, cells in zip(tile.length, tile.n, strict=True) if cells > 1)
+    latest = LATEST_TIME * scale**2 * (side / scale / FITTED_SIDE) ** 3  # Mounds grow as t^(1/3).
+    return start + float(f"{min(half, latest) if has_end else latest / 10:.6g}")
 
 
 def weak_copies(settings: Settings, ranks: int) -> tuple[int, int]:

@@ -104,8 +104,8 @@ class Benchmark:
             f"ranks       {self.ranks} ({format_pair(self.process_grid)}) on {self.nodes} x "
             f"{self.processor}{sharing}",
             f"solver      {solver}{self.method}",
-            f"steps       {self.steps}, from t = {self.times[0]:.6g} to {self.times[1]:.6g}, "
-            f"{self.iterations_per_step:.2f} iterations a step",
+            f"steps       {self.steps}, from t = {self.times[0]:.6g} to {self.times[1]:.6g}"
+            + f", {self.iterations_per_step:.2f} iterations a step" * self.iterates,
             f"cost        {self.ns_per_cell_step:.2f} ns per cell and step"
             + (f", {each:.2f} per cell and iteration" if each else ""),
             f"traffic     {self.messages / sends:.1f} messages, {self.bytes_sent / sends:,.0f} "

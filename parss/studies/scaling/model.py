@@ -38,7 +38,7 @@ def timer_for(whole: Settings, start: float, grow_to: float, steps: int, warm_up
         if film.n == whole.n:
             return timed(film, grow_to=grow_to)
         if film.initial not in ("random", "flat"):
-            film = film.replace(initial="random")
+            film = film.replace(initial="random", start_from=None)
         age = usual_growth_time(film.replace(t_start=0, t_end=2 * start), has_end=True)
         return timed(film.replace(t_start=0), grow_to=max(age, grow_to - film.t_start))
 

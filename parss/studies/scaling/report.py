@@ -64,9 +64,9 @@ def _note(one: Projection) -> str:
     wasteful = [row["ranks"] for row in one.rows if row["efficiency"] < LEAST_EFFICIENCY]
     advice = wasteful and f"under {LEAST_EFFICIENCY:.0%} efficient from {wasteful[0]:,} ranks"
     return (
-        f"{one.method}: {one.sample.ns_per_cell_step:.1f} ns per cell and step and "
-        f"{one.sample.iterations_per_step:.2f} iterations a step, measured on one rank "
-        f"{_stage(one.sample)} at "
+        f"{one.method}: {one.sample.ns_per_cell_step:.1f} ns per cell and step"
+        + f" and {one.sample.iterations_per_step:.2f} iterations a step" * one.sample.iterates
+        + f", measured on one rank {_stage(one.sample)} at "
         + "; ".join(filter(None, (format_pair(one.sample.n), advice or "", one.limit)))
     )
 
