@@ -53,8 +53,9 @@ def test_a_shown_line_must_have_the_printed_words_and_numbers():
 def test_the_examples_print_and_write_what_the_page_says(page, tmp_path):
     path, output = os.pathsep.join([str(Path(sys.executable).parent), ENVIRONMENT["PATH"]]), ""
     for example in examples(page):
+        cluster = [ROOT / "scripts" / "local_slurm.sh"] * ("\nsbatch " in f"\n{example}")
         result = subprocess.run(
-            ["bash", "-euo", "pipefail", "-c", example],
+            [*cluster, "bash", "-euo", "pipefail", "-c", example],
             cwd=tmp_path,
             env=ENVIRONMENT | {"PATH": path},
             stdin=subprocess.DEVNULL,

@@ -16,6 +16,7 @@ from parss.kernels.padding import column_padding, row_pitch
 from parss.kernels.residual import GHOSTS
 from parss.parallel.field import ghost_pieces
 from parss.settings.declarations import Settings, equation_of
+from parss.solver.bicgstab import needs_bicgstab
 from parss.solver.choice import TRANSFER_COST, PreconditionerSpec
 from parss.stepping.bdf import fixed_step_preconditioner
 from parss.stepping.exponential import CHECK_EVERY, series_of, series_of_a_step
@@ -30,6 +31,8 @@ class Work(NamedTuple):
     adaptive_steps: float = 0  # which cost this much more
     adaptive_cells: float = 0
     iteration_cells: float = 0  # in float32, like the series and the transforms
+    products: float = 0  # by BiCGStab, in float64, in place of those iterations
+    product_cells: float = 0
     series_cells: float = 0  # one for each stage of a series
     transforms: float = 0
     transform_cells: float = 0  # times log₂ of the grid's cells
@@ -49,13 +52,16 @@ class Counts(NamedTuple):
     fixed_iterations: float  # in a fixed step of the default length
 
 
-SECONDS = Work(20e-6, 6e-9, 80e-6, 2e-9, 2e-9, 0.2e-9, 100e-6, 0.4e-9, 5e-6, 1.5e-9, 2e-9)
+SECONDS = Work(
+    20e-6, 6e-9, 80e-6, 2e-9, 2e-9, 20e-6, 6e-9, 0.2e-9, 100e-6, 0.4e-9, 5e-6, 1.5e-9, 2e-9
+)
 COUNTS = Counts(620, 1240, 0.19, 0.0345, 0.72, 2.0)
 FITTED_EPSILON, FITTED_SIDE, FITTED_RTOL, FITTED_TOL, FITTED_DT = 0.03, 6.4, 1e-6, 1e-9, 1e-3
 
 MARGIN = 12  # ghost cells and padding that a block also works on, along each axis
 LEAST_EFFICIENCY = 0.25  # ranks that reach less than this are mostly wasted
 TYPICAL_ITERATIONS = 3
+LINEARISATIONS = 2  # in a usual step that BiCGStab solves
 _DOUBLE = np.dtype(np.float64)
 
 
@@ -92,9 +98,17 @@ def step_cost(settings: Settings, layout: Layout, iterations: float) -> StepCost
     """A step of length `settings.dt` that takes so many iterations. Not a run's first step."""
     if settings.scheme == "exponential":
         return _exponential_step(settings, layout)
-    spec = fixed_step_preconditioner(settings, layout)
+    spec, equation = fixed_step_preconditioner(settings, layout), equation_of(settings)
     cells, passes = _cells(layout, MARGIN), iterations * spec.dtype.itemsize / 4
     work = Work(1, cells, settings.adaptive, settings.adaptive * cells, passes * cells)
+    if needs_bicgstab(equation):
+        work = work._replace(
+            iteration_cells=0, products=iterations, product_cells=iterations * cells
+        )
+        checks = (1 + LINEARISATIONS) * (1 + (equation.velocity is not None))
+        halos, reductions = 1 + LINEARISATIONS, 1 + checks + LINEARISATIONS + 2 * iterations
+    else:  # `newton` confirms each step, and the others search along each direction.
+        halos, reductions = 1, 1 + iterations + (1 if settings.solver == "newton" else iterations)
     if spec.kind == "fft":
         digits = math.log2(2 * math.prod(layout.shape))
         work = work._replace(transforms=iterations, transform_cells=passes * cells * digits)
@@ -105,9 +119,7 @@ def step_cost(settings: Settings, layout: Layout, iterations: float) -> StepCost
         room = first.halo_depth(0) if first.dtype == spec.dtype else 0
         stages, traffic = _series(spec, layout, room)
         work = work._replace(series_cells=passes * stages)
-    messages, sizes = _halo(layout, GHOSTS, GHOSTS, _DOUBLE) + iterations * traffic
-    # `newton` confirms each step, and the others search along each direction.
-    reductions = 1 + iterations + (1 if settings.solver == "newton" else iterations)
+    messages, sizes = halos * _halo(layout, GHOSTS, GHOSTS, _DOUBLE) + iterations * traffic
     reductions += 1 / REVIEW_EVERY + 2 * settings.adaptive  # the error's norm, and the energy
     return StepCost(work, messages.ravel(), sizes.ravel(), reductions)
 

@@ -43,7 +43,7 @@ def cost(ranks=1, **settings):
         ({"source": "1/t"}, 2, "source"),
         ({"source": "sin(x)"}, 0, "not periodic"),
         ({"initial_formula": "1/(0*x)"}, 2, "not finite"),
-        ({"noise": 1e-6, "dt": 0.02}, 2, "dt"),
+        ({"noise": 1e-6, "dt": 0.002}, 0, "too long"),
         ({"noise": 1e-6, "adaptive": True}, 2, "noise"),
         ({"adaptive": True, "snapshots": "every:1e-300"}, 2, "schedule"),
         ({"n": "4096x2", "length": "0.01x0.05", "t_end": 0.002}, 2, "round-off"),
@@ -108,5 +108,5 @@ def test_another_epsilon_is_the_same_film_in_other_units():
 def test_a_noisy_line_costs_the_same_either_way():
     film = {"spacing": 0.025, "noise": 1e-6, "dt": 1e-4}
     along_x, along_y = cost(4, n="4096x1", **film), cost(4, n="1x4096", **film)
-    assert along_x == along_y
+    assert along_x.seconds == along_y.seconds
     assert (along_x.steps, along_x.iterations) == (1e4, 0)

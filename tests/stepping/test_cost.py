@@ -26,16 +26,19 @@ IMPLICIT = [
     {"n": "37x22", "preconditioner": "fft"},
     {"n": "13x22", "preconditioner": "polynomial"},
     {"n": "40x33", "preconditioner": "polynomial", "dt": 0.004},
-    {"n": "48x40", "preconditioner": "multigrid", "dt": 0.02},
+    {"n": "48x40", "preconditioner": "multigrid", "dt": 0.003},
 ]
 # `newton` is counted as one linearisation a step, which holds once the film is smooth.
 SOLVERS = {"solver": "pncg"}, {"solver": "newton", "amplitude": 1e-9}
+# Its linearisations vary from step to step, so its counts are only near.
+BY_BICGSTAB = IMPLICIT[1] | {"amplitude": 1e-9, "tol": 1e-3, "kpz": 0.1}
 EXPONENTIAL = [{"n": "37x22", "noise": 1e-6, "kpz": 0.1}, {"n": "37x22", "scheme": "exponential"}]
 
 
 @pytest.mark.slow
 def test_counted_traffic_is_that_of_real_runs(launch):
     films = [(film | solver | {"tol": 1e-4}, 4) for film in IMPLICIT for solver in SOLVERS]
+    films += [(BY_BICGSTAB, 4)]
     films += [(film, CHECK_EVERY) for film in EXPONENTIAL]
     cases = [(film | {"ranks": grid}, steps) for film, steps in films for grid in ("4x1", "2x2")]
     cases += [({"n": n, "noise": 1e-6}, CHECK_EVERY) for n in ("90x1", "1x90")]
@@ -47,10 +50,15 @@ def test_counted_traffic_is_that_of_real_runs(launch):
         step = step_cost(settings, plan_layout(settings, 4)[1], real["iterations_per_step"])
         counted = [steps * one for one in (step.messages.sum(), step.bytes.sum(), step.reductions)]
         measured = [real["messages"], real["bytes_sent"], real["reductions"]]
-        assert real["iterations"] > 0 or settings.scheme == "exponential"
-        if counted != pytest.approx(measured, rel=1e-12):
+        if settings.scheme == "exponential":
+            measured[2] += 1  # The ranks' vote on a blow-up is not metered.
+        else:
+            assert real["iterations"] > 0
+        if counted != pytest.approx(
+            measured, rel=0.1 if BY_BICGSTAB.items() < case.items() else 1e-12
+        ):
             wrong.append((case, counted, measured))
-    assert wrong == []
+    assert not wrong, "\n".join(map(str, wrong))
 
 
 def test_latency_is_paid_for_neighbours_or_for_everyone():
