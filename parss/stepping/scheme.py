@@ -96,5 +96,8 @@ class Scheme:
         """What the scheme's modified energy adds to the energy."""
         return 0.0
 
+    def check_surface(self) -> None:
+        """Raise a `RunError` on all ranks if the film has blown up since that was last checked."""
+
     def close(self) -> None:
         """Free any communicators. A later step would make new ones."""
