@@ -10,19 +10,7 @@ from parss.errors import InputError
 from parss.parallel.field import Domain
 from parss.settings.declarations import Settings, equation_of
 
-# Bytes a cell, of all fields, by the bytes of a number in the preconditioner.
-_NEWTON, _DESCENT = {4: 96, 8: 120}, {4: 72, 8: 90}
 _GIB = 1 << 30
-
-
-def bytes_per_cell(settings: Settings, working_bytes: int) -> int:
-    """What a run needs, if its preconditioner works in numbers of this size."""
-    solver = _NEWTON if settings.solver == "newton" else _DESCENT
-    return solver[working_bytes] + equation_of(settings).extra_bytes
-
-
-def check_memory(domain: Domain, settings: Settings, working_bytes: int) -> None:  # FORWARD
-    require_memory(domain, settings, bytes_per_cell(settings, working_bytes))
 
 
 def require_memory(domain: Domain, settings: Settings, cell_bytes: int) -> None:

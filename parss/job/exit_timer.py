@@ -128,8 +128,8 @@ def _command_to_kill_launcher() -> str:
         names = ("mpirun", "mpiexec", "orterun", "prterun")
         if "OMPI_COMM_WORLD_SIZE" in os.environ and parent.name().startswith(names):
             words = [sys.executable, "-c", _KILL_LAUNCHER, str(parent.pid), str(LAUNCHER_GRACE)]
-            line = shlex.quote(f"{shlex.join(words)} &")
-            # Without setsid, job control takes it out of the process group that mpirun kills.
-            shell = "setsid sh -c" if shutil.which("setsid") else "bash -m -c"
-            return f"{shell} {line} </dev/null >/dev/null 2>&1"
+            # Either shell takes it out of the process group that mpirun kills. macOS has no setsid.
+            shell, start = ("setsid sh", "") if shutil.which("setsid") else ("bash", "set -m; ")
+            line = shlex.quote(f"{start}{shlex.join(words)} &")
+            return f"{shell} -c {line} </dev/null >/dev/null 2>&1"
     return ""
