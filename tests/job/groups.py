@@ -56,6 +56,7 @@ def differing_settings():
         output="shared",
     )
     assert not shared.finished
+    assert max(shared.path.glob("checkpoints/*.h5")).name == "step_000000000002.h5"
     assert parss.run(output="shared", resume=True).finished
 
 
@@ -129,6 +130,20 @@ def users_code_on_one_rank(comm):
     assert set(WORLD.allgather(film.steps)) == {film.diagnostics().step} < set(range(5, 100))
 
 
+def a_signal_to_one_rank_among_the_snapshots_of_one_step():
+    def signal_second_rank(film):
+        if WORLD.rank == 1 and film.time == times[2]:
+            signal.raise_signal(signal.SIGUSR1)
+        return film.steps
+
+    times = [0.002 + n * 1e-10 for n in range(8)]
+    film = FILM | {"adaptive": True, "rtol": 1e-3, "snapshots": times, "output": "signalled"}
+    for count in (4, 10):
+        run = parss.run(**film, own_measures={"steps": signal_second_rank}, resume=True, comm=WORLD)
+        assert len(run.snapshots) == count
+    assert len(set(run.measures["steps"][1:-1])) == 1
+
+
 def a_write_fails_on_one_rank():
     """In the first of a checkpoint's arrays, so that further collective calls were to come."""
 
@@ -194,6 +209,7 @@ if __name__ == "__main__":
     two_groups()
     failures_in_a_group()
     users_code_on_one_rank(WORLD)
+    a_signal_to_one_rank_among_the_snapshots_of_one_step()
     a_write_fails_on_one_rank()
     communicators_come_back()
     tiny_grids()

@@ -1,9 +1,12 @@
 """Programs that the tests start under mpirun: `python on_ranks.py NAME [ARGUMENTS]`."""
 
+import io
 import itertools
+import json
 import os
 import resource
 import sys
+from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +14,7 @@ from small_runs import FILM, PRECONDITIONERS, STEPPING, resume, run, stop_at
 
 import parss
 from parss.cli import main
+from parss.parallel import failure
 from parss.parallel.world import launched_world
 from parss.storage import blocks
 
@@ -18,6 +22,7 @@ from parss.storage import blocks
 def unbroken_and_broken():
     for stepping, kind in itertools.product(STEPPING, PRECONDITIONERS):
         settings = STEPPING[stepping] | {"preconditioner": kind, "series_every": 1}
+        settings |= {"snapshots": "0.01", "t_end": 0.02, "measures": "none"}
         run(f"{stepping}-{kind}-unbroken", **settings)
         folder = f"{stepping}-{kind}-broken"
         assert not run(folder, stop_at(2), **settings).finished
@@ -46,15 +51,26 @@ def both_writers():
         blocks.writes_collectively = lambda _: False
 
 
-def one_rank_stops():
-    stopped = run("film", lambda simulation: launched_world().rank == 1 and simulation.steps == 7)
-    assert not stopped.finished
+def each_command(commands):
+    """Print a line for each command, of every rank's status, output and errors."""
+    for command in json.loads(commands):
+        with redirect_stdout(io.StringIO()) as printed, redirect_stderr(io.StringIO()) as errors:
+            status = main(command)
+        of_each_rank = launched_world().gather([status, printed.getvalue(), errors.getvalue()])
+        launched_world().on_first(lambda: print(json.dumps(of_each_rank), flush=True))  # noqa: B023
+    sys.exit(status)
+
+
+def abort_soon():
+    """For a failure that the other rank will never join."""
+    failure.FAILURE_WAIT, failure.reporting_delay = 0.2, lambda _: 0
 
 
 def one_rank_fails(how):
     def observer(simulation):
         if simulation.steps == 3 and launched_world().rank == 1:
             if how == "exit":
+                abort_soon()
                 sys.exit(0)
             raise ZeroDivisionError("only on the second rank")
 
@@ -64,6 +80,7 @@ def one_rank_fails(how):
 def one_rank_fails_while_stepping():
     simulation = parss.Simulation(parss.Settings(**FILM))
     if launched_world().rank == 0:
+        abort_soon()
         raise ZeroDivisionError("only on the first rank")
     simulation.advance()
 

@@ -1,16 +1,10 @@
 """Bad input ends with status 2 before any work, and a failure with status 1: once, and no hang."""
 
+import json
 import types
 
 import pytest
-from small_runs import (
-    ON_RANKS,
-    files,
-    flags,
-    only_error,
-    resume,
-    run,
-)
+from small_runs import ON_RANKS, files, flags, only_error, resume, run
 
 import parss
 from parss import memory
@@ -18,7 +12,6 @@ from parss.parallel import launcher
 
 BAD_INPUT = {
     "unknown key": (["typo.toml"], "epsilon"),
-    "unknown flag": (["--t-edn=1"], "--t-end"),
     "negative": (["--dt=-1"], "dt must be"),
     "too many ranks": (["--n=2"], "the limit is 2 along x"),
     "too large": (["--n=3000000"], "GiB of memory"),
@@ -27,15 +20,30 @@ BAD_INPUT = {
 }
 
 
-@pytest.mark.parametrize("case", BAD_INPUT)
 @pytest.mark.slow
-def test_bad_input_is_told_once_and_leaves_nothing(tmp_path, launch, case):
-    arguments, cause = BAD_INPUT[case]
+def test_bad_input_is_told_once_and_leaves_nothing(tmp_path, launch):
+    """The last command is the process's own, and fails before MPI has started."""
     (tmp_path / "typo.toml").write_text("epsilom = 0.1\n")
-    result = launch("run", *arguments, ranks=3, status=2)
-    assert cause in only_error(result)
+    commands = [["run", *arguments] for arguments, _ in BAD_INPUT.values()]
+    errors = errors_of_each(launch, commands, ranks=3, status=2)
+    for error, (_, cause) in zip(errors, BAD_INPUT.values(), strict=True):
+        assert cause in error
+    result = launch("run", "--t-edn=1", ranks=3, status=2)
+    assert "--t-end" in only_error(result)
     assert not result.stdout
     assert list(files(tmp_path)) == ["typo.toml"]
+
+
+def errors_of_each(launch, commands, ranks, status):
+    """The one message of each command. One launch serves them all."""
+    result = launch(
+        "each_command", json.dumps(commands), program=ON_RANKS, ranks=ranks, status=status
+    )
+    for line in result.stdout.splitlines():
+        statuses, printed, errors = zip(*json.loads(line), strict=True)
+        assert statuses == (status,) * ranks
+        assert status != 2 or not any(printed)
+        yield only_error(types.SimpleNamespace(stderr="".join(errors)))
 
 
 @pytest.mark.parametrize(
@@ -123,16 +131,18 @@ def test_a_batch_shell_is_not_taken_for_a_launcher(monkeypatch, environment, sev
     assert (launcher.under_launcher(), launcher.launcher_rank()) == (several, rank)
 
 
-@pytest.mark.parametrize(
-    ("changes", "cause"), [({"max_iterations": 1}, "iteration"), ({"amplitude": 1e200}, "finite")]
-)
 @pytest.mark.slow
-def test_a_failed_solve_ends_the_job(tmp_path, launch, changes, cause):
-    message = only_error(launch(*flags(output="film", **changes), ranks=2, status=1))
-    assert "step 1 " in message
-    assert cause in message
-    assert not parss.open_run(tmp_path / "film").finished
-    assert not (tmp_path / "film" / ".lock").exists()
+def test_a_failed_solve_ends_the_job(tmp_path, launch):
+    causes = {
+        "iteration": {"max_iterations": 1},
+        "finite": {"amplitude": 1e200, "measures": "none"},
+    }
+    commands = [flags(output=cause, **changes) for cause, changes in causes.items()]
+    for error, cause in zip(errors_of_each(launch, commands, 2, status=1), causes, strict=True):
+        assert "step 1 " in error
+        assert cause in error
+        assert not parss.open_run(tmp_path / cause).finished
+        assert not (tmp_path / cause / ".lock").exists()
 
 
 @pytest.mark.parametrize(

@@ -29,7 +29,9 @@ both_steppings = pytest.mark.parametrize("stepping", STEPPING)
 
 
 @both_steppings
-@pytest.mark.parametrize("kind", [*PRECONDITIONERS, "auto"])
+@pytest.mark.parametrize(
+    "kind", ["auto", *(pytest.param(kind, marks=pytest.mark.slow) for kind in PRECONDITIONERS)]
+)
 def test_resuming_is_exact_at_any_step(tmp_path, stepping, kind):
     used = set()
     settings = STEPPING[stepping] | {"preconditioner": kind, "series_every": 1}

@@ -66,7 +66,7 @@ def test_the_same_command_resumes_a_continued_film(tmp_path, monkeypatch, steppi
         monkeypatch.chdir((tmp_path / "project").rename(tmp_path / "moved"))
         shutil.rmtree("film/checkpoints")
     film = parss.run(**command, output="film")
-    assert results(film.path) == results(unbroken.path)
+    assert results(film.path) == results(parss.open_run("unbroken").path)
     assert parss.run(**command, output="film").finished
     with pytest.raises(parss.InputError, match="another start_from"):
         parss.run(**command | {"start_from": "unbroken"}, output="film")

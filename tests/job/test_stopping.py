@@ -7,7 +7,7 @@ from pathlib import Path
 import psutil
 import pytest
 from small_runs import (
-    ON_RANKS,
+    STEPPING,
     Crash,
     checkpoints,
     crash_at,
@@ -20,6 +20,7 @@ from small_runs import (
 
 from parss import running
 from parss.job import recorder, stopping
+from parss.job.status import read_status
 
 ENDLESS = {"t_end": 1e6, "no_adaptive": True, "snapshots": "none", "output": "film"}
 KILL_TEST = [Path(__file__).parents[2] / "scripts" / "kill_test.py"]
@@ -70,12 +71,6 @@ def test_the_api_stops_on_a_signal_and_gives_the_handlers_back(tmp_path):
     assert resume(tmp_path).finished
 
 
-@pytest.mark.slow
-def test_one_ranks_observer_stops_all(tmp_path, launch):
-    launch("one_rank_stops", program=ON_RANKS, ranks=2)
-    assert [path.name for path in checkpoints(tmp_path / "film")] == ["step_000000000007.h5"]
-
-
 class Clock:
     """Wall time in which a step takes a second and a checkpoint ten, whatever the machine does."""
 
@@ -108,6 +103,30 @@ def test_a_limit_leaves_time_for_the_checkpoint(tmp_path, monkeypatch, limit):
         monkeypatch.setenv(limit, str(int(clock.start) + 120))
     assert not run(tmp_path, clock, **settings).finished
     assert 90 < clock.now - clock.start < 120
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("cause", ["SIGTERM", "max_walltime"])
+def test_a_stop_is_heeded_among_the_snapshots_of_one_step(tmp_path, monkeypatch, cause):
+    """The 20 snapshots fall within one step, and each takes a second."""
+    film = STEPPING["adaptive"] | {"snapshots": [0.03 + n * 1e-9 for n in range(20)]}
+    film["measures"] = "none"
+    unbroken, clock = run(tmp_path / "unbroken", **film), Clock(monkeypatch)
+    assert len({each.step for each in unbroken.snapshots[1:-1]}) == 1
+
+    def slowly(*arguments, write=recorder.write_snapshot, **options):
+        clock.now += 1
+        if cause == "SIGTERM" and clock.now == clock.start + 5:
+            signal.raise_signal(signal.SIGTERM)
+        return write(*arguments, **options)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(recorder, "write_snapshot", slowly)
+        stopped = run(tmp_path / "film", **film, max_walltime=30)
+    assert read_status(stopped.path).reason == f"stopped by {cause}"
+    assert len(stopped.snapshots) in ([5] if cause == "SIGTERM" else range(6, 21))
+    assert clock.now - clock.start < 30
+    assert results(resume(stopped.path).path) == results(unbroken.path)
 
 
 def test_checkpoints_come_at_their_interval(tmp_path, monkeypatch):

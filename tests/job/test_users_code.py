@@ -7,10 +7,13 @@ import signal
 
 import numpy as np
 import pytest
-from small_runs import FILM, STEPPING
+import small_runs
+from small_runs import FILM
 
 import parss
 from parss.parallel import interrupts
+
+STEPPING = small_runs.STEPPING | {"noisy": {"noise": 1e-4, "dt": 0.001}}
 
 
 def simulation(**changes):
@@ -65,14 +68,14 @@ def ctrl_c():
 
 
 def during_step(film, number, action):
-    stepper, advance = film._film._stepper, film._film._stepper.advance
+    scheme, advance = film._film.scheme, film._film.scheme.advance
 
     def interrupted():
         if film.steps == number - 1:
             action()
         advance()
 
-    stepper.advance = interrupted
+    scheme.advance = interrupted
 
 
 @pytest.mark.parametrize("stepping", STEPPING)

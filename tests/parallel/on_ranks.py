@@ -1,5 +1,6 @@
 """Tests that run on every rank. `test_layouts.py` launches them, and checks that none skips."""
 
+import functools
 from unittest import mock
 
 import numpy as np
@@ -16,9 +17,10 @@ pytestmark = pytest.mark.mpi(min_size=2)
 
 SIZE = launched_world().size
 LAYOUTS = [(x, SIZE // x) for x in range(1, SIZE + 1) if SIZE % x == 0]
-every_layout = pytest.mark.parametrize("ranks", LAYOUTS, ids=str)
+every_layout = pytest.mark.parametrize("ranks", LAYOUTS, ids="layout{}".format)
 
 
+@functools.cache
 def on_one_rank(**settings):
     with mock.patch.object(parallel_world, "launched_world", World), finished(**settings) as film:
         return film.field(), film.diagnostics()

@@ -18,12 +18,15 @@ ON_RANKS = Path(__file__).with_name("on_ranks.py")
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("ranks", [2, 3, 4, 6])
-def test_on_ranks(launch, ranks):
-    options = "--with-mpi", "-xq", "--color=no", "-pno:cacheprovider", "-pno:hypothesispytest"
+@pytest.mark.parametrize(("ranks", "chosen"), [(2, "layout"), (3, ""), (4, ""), (6, "layout")])
+def test_on_ranks(launch, ranks, chosen):
+    """The tests of solvers and models need only one split into strips, and one into blocks."""
+    options = "-k", chosen, "--with-mpi", "-xq", "--color=no", "-pno:cacheprovider"
+    options += "--noconftest", "-ppytest_mpi"  # Each rank would load the rest.
     # mpi4py's runner aborts the job when one rank fails, where the rest would wait for ever.
-    result = launch(ON_RANKS, *options, ranks=ranks, program=("-m", "mpi4py", "-m", "pytest"))
-    assert len(re.findall(r"\d+ passed in", result.stdout)) == ranks
+    program, env = ("-m", "mpi4py", "-m", "pytest"), {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"}
+    result = launch(ON_RANKS, *options, ranks=ranks, program=program, env=env)
+    assert len(re.findall(r"\d+ passed", result.stdout)) == ranks
     assert "skipped" not in result.stdout
 
 
