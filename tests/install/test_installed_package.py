@@ -1,6 +1,8 @@
 """parss as pip installs it into a new environment: wheels alone, and nothing from the checkout."""
 
+import contextlib
 import os
+import shlex
 import shutil
 import subprocess
 import sys
@@ -9,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from launching import Notebook
 
 from parss.storage.reader import read_run
 
@@ -23,14 +26,25 @@ ONE_HOST = {"UCX_TLS": "self,sm", "FI_PROVIDER": "shm"}
 OPEN_MPI = {"MPI4PY_LIBMPI": "libmpi.so.40", "OMPI_MCA_pml": "ob1", "OMPI_MCA_btl": "self"}
 MPIRUN = ("mpirun", "--allow-run-as-root", "--oversubscribe", "-n", 2)
 
+UNSET = "PYTHONPATH", "PYTHONDONTWRITEBYTECODE"
+OUTSIDE = {name: value for name, value in os.environ.items() if name not in UNSET}
+
+ON_TWO_CORES = """
+import parss
+from mpi4py import MPI
+
+own = {"ranks": lambda _: MPI.COMM_WORLD.size, "is_mpich": lambda _: "MPICH" in MPI.get_vendor()}
+run = parss.run(n=48, length=1.2, t_end=0.02, output="run", processes=2, own_measures=own)
+print(parss.__file__, run.measures["ranks"][-1], run.measures["is_mpich"][-1])
+"""
+ENDLESS = "parss.run(n=48, length=1.2, t_end=1e6, processes=2, progress=True, output='endless')"
+
 
 def call(*words, cwd, status=0, **variables):
-    unset = "PYTHONPATH", "PYTHONDONTWRITEBYTECODE"
-    environment = {name: value for name, value in os.environ.items() if name not in unset}
     done = subprocess.run(
         list(map(str, words)),
         cwd=cwd,
-        env={**environment, **variables},
+        env=OUTSIDE | variables,
         capture_output=True,
         text=True,
         timeout=280,
@@ -69,14 +83,17 @@ def programs(source, tmp_path_factory):
     call(sys.executable, "-m", "pip", "wheel", "--no-deps", source, cwd=folder)
     venv.create(folder / "environment", symlinks=True, with_pip=True)
     [wheel] = folder.glob("parss-*.whl")
-    call(folder / "environment/bin/pip", "install", "--no-compile", wheel, cwd=folder)
+    call(folder / "environment/bin/pip", "install", "--no-compile", wheel, "ipykernel", cwd=folder)
     yield folder / "environment/bin"
     shutil.rmtree(folder)
 
 
 @pytest.fixture(scope="module")
 def mpiexec(programs):
-    call(programs / "pip", "install", "mpich", cwd=programs)
+    """It comes with the command that parss gives where there is no MPI."""
+    job = programs / "parss", *SMALL_JOB, "--processes", 2
+    refusal = call(*job, cwd=programs, status=2, **NO_MPI).stderr
+    call(*shlex.split(refusal.partition("with no root:")[2]), cwd=programs)
     return programs / "mpiexec", "-n", 2
 
 
@@ -149,8 +166,17 @@ def test_missing_part_under_a_launcher_is_one_error(
     assert not list(tmp_path.glob("runs/*"))
 
 
-def test_git_url_runs_the_main_job_without_mpi(programs, source, expected, tmp_path):
-    url = f"git+{source.as_uri()}"
-    call(programs / "pip", "install", "--force-reinstall", "--no-deps", url, cwd=tmp_path)
-    call(programs / "python", "-m", "parss", *SMALL_JOB, "--output", "run", cwd=tmp_path, **NO_MPI)
+@pytest.mark.parametrize("origin", ["wheel", "git URL"])
+@pytest.mark.usefixtures("mpiexec")
+def test_a_notebook_grows_a_film_on_two_cores(programs, source, expected, tmp_path, origin):
+    """The kernel's PATH lacks its own environment's launcher, and holds Open MPI's."""
+    if origin == "git URL":
+        url = f"git+{source.as_uri()}"
+        call(programs / "pip", "install", "--force-reinstall", "--no-deps", url, cwd=tmp_path)
+    with contextlib.closing(Notebook(tmp_path, programs / "python", OUTSIDE | ONE_HOST)) as cell:
+        file, ranks, is_mpich = cell(ON_TWO_CORES).split()
+        if origin == "wheel":
+            cell(f"assert not {ENDLESS}.finished", interrupt_at=", step ")
+    assert Path(file).is_relative_to(programs.parent)
+    assert (float(ranks), float(is_mpich)) == (2, 1)
     np.testing.assert_allclose(last_field(tmp_path / "run"), expected, rtol=0, atol=1e-9)
