@@ -165,6 +165,7 @@ class Simulation:
             if progress and world.rank == 0:
                 observers.append(stack.enter_context(contextlib.closing(ProgressBar(until))))
             step_until(self, until, [*observers, check_for_ctrl_c])
+            self._film.scheme.check_surface()
             interrupt.deliver()
 
     def field(self) -> np.ndarray:
