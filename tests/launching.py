@@ -1,10 +1,12 @@
 """Launching parss as users do: as a process of its own, alone or under mpirun."""
 
+import ctypes
 import os
 import shutil
 import signal
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 ROOT = Path(__file__).parent.parent
@@ -25,6 +27,18 @@ ENVIRONMENT = {
     "OMPI_MCA_btl": "self,vader",
     "OPENBLAS_NUM_THREADS": "1",
 }
+
+
+def as_a_user(work):
+    """Do some work in a thread that file permissions bind, even if the tests run as root."""
+
+    def without_privileges():
+        header, none = (ctypes.c_uint32 * 2)(0x20080522, 0), (ctypes.c_uint32 * 6)()
+        assert os.geteuid() or ctypes.CDLL(None).capset(header, none) == 0
+        return work()
+
+    with ThreadPoolExecutor(1) as pool:
+        return pool.submit(without_privileges).result()
 
 
 class Launcher:

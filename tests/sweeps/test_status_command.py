@@ -10,11 +10,12 @@ import time
 import h5py
 import pytest
 import small_runs
-from launching import ROOT
+from launching import ROOT, as_a_user
 from small_runs import files
 
 from parss.cli import main
 from parss.job.status import STATUS_NAME, Status
+from parss.sweeps.folder import open_sweep
 
 
 @pytest.fixture(scope="module")
@@ -69,6 +70,31 @@ def test_a_damaged_run_hides_no_other(project, tmp_path, capsys):
     runs = json.loads(status(capsys, damaged, project / "a-finished", "--json"))
     assert [run["state"] for run in runs] == ["failed", "finished"]
     assert "config.toml, line 1" in runs[0]["reason"]
+
+
+@pytest.mark.parametrize("name", [".", "config.toml"])
+@pytest.mark.parametrize("in_a_sweep", [False, True])
+def test_a_run_that_may_not_be_read_is_listed_with_the_reason(
+    project, tmp_path, capsys, name, in_a_sweep
+):
+    for seed in (1, 2):
+        shutil.copytree(project / "a-finished", tmp_path / f"seed={seed}")
+    if in_a_sweep:
+        sweep = open_sweep(tmp_path, ["seed=1-2"], {})
+        sweep.save(sweep.members())
+    (tmp_path / "seed=1" / name).chmod(0)
+    runs = json.loads(as_a_user(lambda: status(capsys, tmp_path, "--json")))
+    (tmp_path / "seed=1" / name).chmod(0o755)
+    assert [run["state"] for run in runs] == ["failed", "finished"]
+    assert "permission denied" in runs[0]["reason"].lower()
+
+
+def test_a_folder_that_may_not_be_entered_is_not_called_absent(project, tmp_path, capsys):
+    inside = shutil.copytree(project / "a-finished", tmp_path / "closed" / "film")
+    inside.parent.chmod(0)
+    printed = as_a_user(lambda: status(capsys, inside))
+    inside.parent.chmod(0o755)
+    assert "permission denied" in printed
 
 
 def test_a_folder_without_runs_is_bad_input(tmp_path, capsys):
