@@ -23,7 +23,7 @@ METHODS = (
     "--preconditioner=multigrid --dt=0.01",
     "--preconditioner=fft",
     "--preset=coarsening --grow-to=10",
-    "--kpz=0.1",
+    "--kpz=0.1 --tol=1e-4",
     "--scheme=exponential",
     "--noise=1e-6",
 )
