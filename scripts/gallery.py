@@ -1,5 +1,5 @@
 #!/usr/bin/env python
-"""Draw the pictures of docs/gallery.md: each preset's film at three times.
+"""Draw the pictures of docs/gallery.md: each preset's film, at up to three times.
 
 The runs take about five minutes of one core. They are kept under runs/, and never made twice.
 Those of the presets that roughen are the first seeds of `parss study exponents`.
@@ -28,7 +28,7 @@ DPI = 110
 CHANGES = {
     "coarsening": {"snapshots": "1,100"},
     "coarsening-fixed": {"t_end": 10, "snapshots": "0.1,1"},
-    "large-domain": {"t_end": 1, "snapshots": "0.01,0.1"},
+    "large-domain": {"t_end": 1, "snapshots": "none"},
     "no-slope-selection": {"snapshots": "30,3000"},
 }
 
@@ -40,18 +40,19 @@ def member(preset: str) -> Member:
 
 
 @figure_style()
-def three_times(run: StoredRun) -> Figure:
-    """The heights less their mean, at the three saved times, or over the last two decades."""
+def heights_figure(run: StoredRun) -> Figure:
+    """The heights less their mean, at the saved times, or over the last two decades."""
     frames = [frame for frame in frames_of(run) if frame.time]
     if len(frames) > 3:
         times = np.array([frame.time for frame in frames])
         frames = [frames[abs(times - times[-1] * part).argmin()] for part in (0.01, 0.1, 1)]
-    figure, panels = new_figure(1, 3, size=(PAGE_WIDTH, 2.1))
-    for axes, frame in zip(panels, frames, strict=True):
+    size = (PAGE_WIDTH, 2.1) if len(frames) > 1 else (4.8, 4.3)
+    figure, panels = new_figure(1, len(frames), size=size)
+    for axes, frame in zip(np.ravel(panels), frames, strict=True):
         heights = frame.fields()[0]
         image = axes.imshow((heights - heights.mean()).T, origin="lower")
         smoothed = "" if heights.shape == frame.grid.shape else ", smoothed"
-        axes.set(title=f"$t$ = {frame.time:,.6g}{smoothed}", xticks=[], yticks=[])
+        axes.set(title=f"$t$ = {float(f'{frame.time:.3g}'):,g}{smoothed}", xticks=[], yticks=[])
         figure.colorbar(image, cax=axes.inset_axes((1.03, 0, 0.05, 1)))
     return figure
 
@@ -63,7 +64,7 @@ def main() -> int:
     if status := exit_status(run_members(list(members.values()), RUNS / "gallery")):
         return status
     for preset, one in members.items():
-        save_figure(three_times(read_run(one.folder)), IMAGES / f"preset-{preset}.jpg", DPI)
+        save_figure(heights_figure(read_run(one.folder)), IMAGES / f"preset-{preset}.jpg", DPI)
     return 0
 
 

@@ -33,7 +33,7 @@ def warn_of_settings(
     _warn_of_default_domain(settings, chosen)
     if settings.initial == "flat" and not (equation.is_random or equation.forcings):
         log.warning("a flat film stays flat unless there is noise or a source")
-    if settings.adaptive or equation.is_random or "adaptive" in chosen or not settings.dt:
+    if settings.adaptive or "adaptive" in chosen or settings.scheme == "exponential":
         return
     if (steps := (settings.t_end - start) / settings.dt) >= MANY_STEPS:
         log.warning(

@@ -75,6 +75,7 @@ def test_each_doubt_is_raised_once_and_not_on_resuming(chosen, words):
     [
         {"t_end": 100, "adaptive": False},
         {"t_end": 1001, "start_from": "run", "start": 1000},
+        {"t_end": 1e4, "scheme": "exponential"},
         {"n": 1024},
         {"n": "512x1"},
         {"n": 16384, "length": 12.8},
