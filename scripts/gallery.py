@@ -46,7 +46,7 @@ def heights_figure(run: StoredRun) -> Figure:
     if len(frames) > 3:
         times = np.array([frame.time for frame in frames])
         frames = [frames[abs(times - times[-1] * part).argmin()] for part in (0.01, 0.1, 1)]
-    size = (PAGE_WIDTH, 2.1) if len(frames) > 1 else (4.8, 4.3)
+    size = (PAGE_WIDTH, 2.1) if len(frames) > 1 else (5.3, 4.3)
     figure, panels = new_figure(1, len(frames), size=size)
     for axes, frame in zip(np.ravel(panels), frames, strict=True):
         heights = frame.fields()[0]

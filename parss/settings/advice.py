@@ -4,7 +4,7 @@ import logging
 import math
 from collections.abc import Collection, Iterator
 
-from parss.equation.energy import Energy
+from parss.equation.equation import Equation
 from parss.settings.declarations import Settings, default_of, depends_on_seed, equation_of
 from parss.settings.derived import DEFAULT_CELLS
 from parss.settings.initial import BUILT_IN_SURFACES, FROM_FORMULA, FROM_FUNCTION, is_file
@@ -54,7 +54,8 @@ def warn_of_unused(settings: Settings, given: Collection[str]) -> None:
 
 def warn_of_coarse_grid(settings: Settings) -> None:
     """Warn if the cells are too wide for the ridges, with the `n` that would do, if any would."""
-    energy = equation_of(settings).energy
+    equation = equation_of(settings)
+    energy = equation.energy
     if energy.has_cusp:
         log.warning(
             "F has a cusp at zero slope, which no grid resolves: where the film is flat, the "
@@ -64,7 +65,7 @@ def warn_of_coarse_grid(settings: Settings) -> None:
         return
     if settings.n is None or settings.length is None or settings.epsilon == 0:
         return
-    width = settings.epsilon * _narrowest_feature(energy)
+    width = settings.epsilon * _narrowest_feature(equation)
     axes = list(zip(settings.length, settings.n, strict=True))
     spacing = max(side / cells for side, cells in axes if cells > 1)
     limit = COARSEST_WHEN_SMOOTH if settings.initial == "smooth" else COARSEST
@@ -109,10 +110,17 @@ def _chosen(settings: Settings, given: Collection[str]) -> list[str]:
     return [name for name in given if getattr(settings, name) != default_of(name)]
 
 
-def _narrowest_feature(energy: Energy) -> float:
+def _narrowest_feature(equation: Equation) -> float:
     """In units of ε. For any energy, it scales with the fastest-growing ripples of a flat film."""
-    instability = -energy.mean_curvature(0.0)
-    return energy.ridge_width / math.sqrt(instability) if instability > 0 else math.inf
+    energy, conserved = equation.energy, equation.conserved_velocity
+    if not (instability := -energy.mean_curvature(0.0)) > 0:
+        return math.inf
+    width = energy.ridge_width / math.sqrt(instability)
+    if conserved and energy.facet_slope:  # σΔ|∇φ|² narrows either the crests or the valleys.
+        sigma = abs(conserved.mean_curvatures(0.0)).max() / 2
+        asymmetry = sigma * energy.facet_slope / (math.sqrt(2) * equation.epsilon)
+        width /= math.hypot(1, asymmetry) + asymmetry
+    return width
 
 
 def _round_count(cells: float) -> float:

@@ -15,7 +15,7 @@ from parss.settings.declarations import Settings, equation_of
 SAMPLED_LINES = 256  # along each axis, where a look at the whole grid would be slow
 STRIP_CELLS = 2**16  # evaluated at once, since a formula holds several such arrays
 LARGEST_JUMP = 1e-3  # between opposite edges of a periodic formula, as a part of its range
-SEAM_RATIO = 3.0  # of the step across a periodic edge to the steps beside it
+SEAM_RATIO = 3.0  # of the step across a periodic edge to those beside it, and to the usual one
 
 Surface = Callable[[Any, Any], Any]  # from x and y, as arrays that broadcast
 
@@ -145,7 +145,7 @@ def _misfits(name: str, surfaces: Sequence[Surface], grid: Grid, outcome: str) -
 
 
 def _jumps_of_field(name: str, phi: Field) -> list[str]:
-    """Compare the step across each periodic edge with the steps on either side. Collective."""
+    """Compare the step across each periodic edge with the other steps. Collective."""
     domain, warnings = phi.domain, []
     for axis, cells in enumerate((phi.cells, phi.cells.T)):
         along, across = domain.block[axis], domain.block[1 - axis]
@@ -156,7 +156,11 @@ def _jumps_of_field(name: str, phi: Field) -> list[str]:
         lines = np.reshape(domain.world.sum(lines.ravel()), lines.shape)
         with np.errstate(over="ignore"):
             before, seam, after = np.sqrt(np.mean(np.diff(lines, axis=0) ** 2, axis=1))
-        if seam > SEAM_RATIO * max(before, after) + 1e-12 * np.abs(lines).max():
+            steps = np.diff(cells, axis=0)
+            squares, count = domain.world.sum(np.array([np.vdot(steps, steps), steps.size]))
+        # On a rough line, the two steps beside the edge may be small by chance.
+        usual = np.sqrt(squares / max(count, 1))
+        if seam > SEAM_RATIO * max(before, after, usual) + 1e-12 * np.abs(lines).max():
             warnings.append(
                 f"{name} is not periodic in {'xy'[axis]}: opposite edges differ by {seam:.3g} "
                 "(RMS), so the run starts with a cliff"

@@ -44,6 +44,8 @@ def test_presets_and_the_papers_cases_are_quiet():
         ({"model": "square", "anisotropy": 20}, "too coarse"),
         ({"energy_density": "100 * (p^2 + q^2 - 1)^2"}, "too coarse"),
         ({"n": 32, "length": 0.8, "energy_density": "(abs(p)-1)^2 + q^2"}, "cusp at zero slope"),
+        # The narrower ridge is tanh kx with k = 116, against 23.6 without σ: 12.8/0.0061 cells.
+        ({"conserved_kpz": -0.1}, "--n 2560 would do"),
         ({"epsilon": 1e-320}, "too coarse"),
         ({"rtol": 1e-6, "max_order": 3}, "rtol and max_order have no effect without --adaptive"),
         ({"tol": 1e-6, "adaptive": True}, "tol has no effect"),
@@ -76,6 +78,7 @@ def test_each_doubt_is_raised_once_and_not_on_resuming(chosen, words):
         {"t_end": 100, "adaptive": False},
         {"t_end": 1001, "start_from": "run", "start": 1000},
         {"t_end": 1e4, "scheme": "exponential"},
+        {"conserved_kpz": 0.02},
         {"n": 1024},
         {"n": "512x1"},
         {"n": 16384, "length": 12.8},

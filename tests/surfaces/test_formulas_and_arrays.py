@@ -77,6 +77,12 @@ def test_a_cliff_between_opposite_edges_is_warned_of(given, axes, caplog):
     assert [text.split("not periodic in ")[1][0] for text in warnings_in(caplog)] == list(axes)
 
 
+def test_an_ordinary_step_of_a_rough_line_is_no_cliff(caplog):
+    heights = np.array([[1.0], [1], [0], [1], [0], [1], [0], [0]])
+    start(initial=lambda x, y: heights, n="8x1", spacing=0.02)
+    assert warnings_in(caplog) == []
+
+
 def test_a_formula_that_is_not_finite_is_refused_before_the_grid_exists():
     with pytest.raises(InputError, match=r"not finite on the grid: it is nan at x = 2\.0"):
         resolve_grid(Settings(initial_formula="sqrt(2 - x)", n=10**6), World())

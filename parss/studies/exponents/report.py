@@ -58,7 +58,7 @@ def write_report(plan: Plan, groups: Groups, output: Path) -> str:
     if presets:
         save_figure(_local_figure(presets), output / "exponents.png", _DPI)
     if couplings:
-        curves = {rf"$\lambda$ = {value:g}": couplings[value] for value in sorted(couplings)}
+        curves = {f"λ = {value:g}": couplings[value] for value in sorted(couplings)}
         save_figure(_local_figure({COUPLED_PRESET: curves}), output / "couplings.png", _DPI)
     return text
 
