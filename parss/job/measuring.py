@@ -28,6 +28,7 @@ OwnMeasures = Mapping[str, Callable[[Simulation], Any]]
 
 MOST_OWN_MEASURES = 200  # HDF5 describes a record's fields in at most 64 KiB
 MOST_VALUES = 2**16  # in the result of one
+_NAMES_IN_ANALYSES = ("alpha", "beta", "z", "count")  # These stand beside the measures' names.
 
 
 def checked_own_measures(given: Any) -> OwnMeasures:
@@ -38,7 +39,7 @@ def checked_own_measures(given: Any) -> OwnMeasures:
             'as in {"peak": function}'
         )
     fields = (*dataclasses.fields(Measurement), *dataclasses.fields(Diagnostics))
-    taken = {*dir(Measurement), *(field.name for field in fields)}
+    taken = {*dir(Measurement), *(field.name for field in fields), *_NAMES_IN_ANALYSES}
     for name, function in (given or {}).items():
         if not (isinstance(name, str) and name.isprintable() and 0 < len(name.encode()) <= 100):
             raise InputError(f"an own measure's name must be a short line of text, not {name!r}")

@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from parss import values
 from parss.errors import InputError
 from parss.settings.declarations import Settings, equation_of
 from parss.settings.schedules import reached
@@ -22,6 +21,7 @@ from parss.storage.measures_file import MEASURES, Record, as_columns, read_recor
 from parss.storage.paths import LastingPath, hdf5_files, is_present
 from parss.storage.series import read_series
 from parss.storage.snapshot import NotASnapshotError, Snapshot, open_with_settings
+from parss.text import typed_path
 
 log = logging.getLogger(__name__)
 
@@ -69,7 +69,7 @@ class StoredRun:
 
 
 def read_run(path: str | Path) -> StoredRun:
-    folder = Path(values.path(Path(path)))
+    folder = typed_path(path)
     if not is_present(folder / "config.toml"):
         raise InputError(f"{folder} is not a run: it has no config.toml")
     settings = Settings.load(folder / "config.toml")
@@ -118,7 +118,7 @@ def find_runs(folder: str | Path) -> list[Path]:
         if not isinstance(error, FileNotFoundError | NotADirectoryError):
             runs.append(Path(error.filename))
 
-    top = values.path(Path(folder))
+    top = typed_path(folder)
     for parent, folders, files in os.walk(top, onerror=note_unreadable, followlinks=True):
         identity = (status := Path(parent).stat()).st_dev, status.st_ino
         # A run that was killed as it began has a config.toml and nothing else.

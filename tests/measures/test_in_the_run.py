@@ -222,6 +222,7 @@ def test_own_measures_may_change_from_job_to_job(tmp_path, caplog):
         ([len], "must be a dict"),
         ({"roughness": len}, "name of one of parss's"),
         ({"energy": len}, "name of one of parss's"),
+        ({"beta": len}, "name of one of parss's"),
         ({3: len}, "name must be"),
         ({"a": 3}, "must be a function"),
         *(

@@ -69,6 +69,14 @@ def test_a_series_past_the_limit_is_refused_unread(tmp_path):
     (tmp_path / "series.csv").unlink()
 
 
+def test_a_run_opens_under_a_name_that_no_run_could_be_given(tmp_path):
+    with pytest.raises(parss.InputError, match="is not a run"):
+        parss.open_run(odd := tmp_path / "two\nlines")
+    run(tmp_path / "film", t_end=0).path.rename(odd)
+    assert find_runs(odd) == [odd]
+    assert parss.open_run(odd).finished
+
+
 def test_an_opened_run_survives_a_change_of_directory_and_pickling(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     saved = run("film")
