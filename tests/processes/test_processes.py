@@ -98,6 +98,18 @@ def test_a_rank_that_dies_is_an_error_and_no_hang():
         call_on_processes(2, lambda: os.kill(os.getpid(), signal.SIGKILL))
 
 
+def test_a_stall_ends_the_ranks_and_is_an_exception_here(tmp_path):
+    def suspend_the_second_rank(film):
+        if film.steps == 3 and film.block[0].start > 0:
+            os.kill(os.getpid(), signal.SIGSTOP)
+
+    before = psutil.Process().children(recursive=True)
+    with pytest.raises(parss.RunError, match=r"^the job stalled.*--resume") as stall:
+        run(tmp_path, suspend_the_second_rank, processes=2, stall_timeout=3)
+    assert stall.value.status == 75
+    assert psutil.Process().children(recursive=True) == before
+
+
 def test_a_parent_that_has_started_mpi_in_a_job_with_another_mpi_on_its_path(tmp_path, launch):
     """It calls from a thread too, and its ranks must not be bound to the first cores."""
     (tmp_path / "mpiexec").write_text("#!/bin/sh\necho HYDRA build details\n")
