@@ -3,36 +3,36 @@
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import BinaryIO, Literal
+from typing import Any, BinaryIO, Literal
 
 import numpy as np
 
 from parss.errors import InputError
-from parss.scans.height_map import (
-    BINARY_LIMIT,
-    VALUE_LIMIT,
-    HeightMap,
-    LazyArray,
-    choose,
-    reading,
-    require_small,
-)
+from parss.scans.height_map import VALUE_LIMIT, HeightMap, LazyArray, choose, reading
 
-MATLAB_AXES = "indexed (x, y), as from ndgrid"
-MATLAB_NUMBERS = {"double", "single"} | {
-    f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)
+_INTEGERS = [f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)]
+MATLAB_NUMBERS = {"double", "single", *_INTEGERS}
+_NUMPY_ERRORS = {
+    "Python objects": "holds pickled Python objects, which parss never loads: save only numbers",
+    "greater than file size": "is truncated: it is shorter than its header says",
 }
 
 
-def open_npy(path: Path) -> HeightMap:
+def open_npy(path: Path, _wanted: str | None) -> HeightMap:
     with reading(path, "NumPy array"):
-        array = _memory_map(path)
+        try:
+            array = np.load(path, mmap_mode="r")
+        except ValueError as error:
+            for words, cause in _NUMPY_ERRORS.items():
+                if words in str(error):
+                    raise InputError(f"{path} {cause}") from None
+            raise
     _require_real(path, array)
     by_columns = array.ndim == 2 and min(array.shape) > 1 and np.isfortran(array)
 
     def window(rows: slice, columns: slice) -> np.ndarray:
         # A mapping that stayed open would keep every page it had touched resident.
-        mapped = _memory_map(path)
+        mapped = np.load(path, mmap_mode="r")
         return np.array((mapped.T if by_columns else mapped)[rows, columns])
 
     stored = LazyArray(array.shape[::-1] if by_columns else array.shape, window)
@@ -40,24 +40,9 @@ def open_npy(path: Path) -> HeightMap:
     return HeightMap(path, stored, "NumPy array", rows_are_y=by_columns, place=place.format)
 
 
-def _memory_map(path: Path) -> np.ndarray:
-    try:
-        return np.load(path, mmap_mode="r", allow_pickle=False)
-    except ValueError as error:
-        if "Python objects" in str(error):
-            raise InputError(
-                f"{path} holds pickled Python objects, which parss never loads: "
-                "save an array of numbers"
-            ) from None
-        if "greater than file size" in str(error):
-            raise InputError(f"{path} is truncated: it is shorter than its header says") from None
-        raise
-
-
 def open_mat(path: Path, wanted: str | None) -> HeightMap:
     from scipy.io import loadmat, whosmat
 
-    require_small(path, "a .mat file before v7.3")
     with reading(path, "MATLAB"), path.open("rb") as file:
         variables = whosmat(file)
         sizes = {
@@ -69,26 +54,35 @@ def open_mat(path: Path, wanted: str | None) -> HeightMap:
         # A matrix at the top comes before any in a struct or a cell, which must be read to be seen.
         if not sizes or (wanted is not None and wanted not in sizes):
             holders = [name for name, _, kind in variables if kind in ("struct", "cell")]
-            _require_small_unpacked(path, file, holders)
+            _require_few_values(f"the structs of {path} unpack to", _unpacked(file, holders) // 8)
             loaded = loadmat(file, variable_names=holders) if holders else {}
             inner = dict(found for name in holders for found in _matrices(name, loaded[name]))
         sizes |= {name: matrix.size for name, matrix in inner.items()}
         name = choose(path, sorted(sizes, key=lambda name: -sizes[name]), wanted, "numeric matrix")
-        if sizes[name] > VALUE_LIMIT:
-            raise InputError(
-                f"{name} in {path} has {sizes[name]:,} values, and the limit is {VALUE_LIMIT:,}: "
-                "save it with -v7.3, which is read in parts"
-            )
+        _require_few_values(f"{name} in {path} has", sizes[name])
         heights = inner[name] if name in inner else loadmat(file, variable_names=[name])[name]
         _require_real(path, heights)
-    description = f"MATLAB variable {name}"
-    return HeightMap(
-        path, heights, description, MATLAB_AXES, place=lambda x, y: f"{name}({x + 1}, {y + 1})"
-    )
+    return matlab_map(path, heights, name, is_hdf5=False)
 
 
-def _require_small_unpacked(path: Path, file: BinaryIO, names: list[str]) -> None:
-    """Limit structs and cells, whose shapes say nothing of their size, by what they unpack to."""
+def matlab_map(path: Path, stored: Any, name: str, *, is_hdf5: bool) -> HeightMap:
+    """In HDF5, MATLAB stores a matrix transposed."""
+    title = f"MATLAB {'v7.3 ' * is_hdf5}variable {name}"
+
+    def place(*cell: int) -> str:
+        return f"{name}{tuple(int(index) + 1 for index in (cell[::-1] if is_hdf5 else cell))}"
+
+    return HeightMap(path, stored, title, "indexed (x, y), as from ndgrid", is_hdf5, place)
+
+
+def _require_few_values(subject: str, values: int) -> None:
+    if values > VALUE_LIMIT:
+        advice = "save it with -v7.3, which is read in parts"
+        raise InputError(f"{subject} {values:,} values, and the limit is {VALUE_LIMIT:,}: {advice}")
+
+
+def _unpacked(file: BinaryIO, names: list[str]) -> int:
+    """The bytes to which these structs and cells unpack. Their shapes say nothing of that."""
     from scipy.io.matlab import varmats_from_mat
 
     wanted, total = set(names), 0
@@ -98,11 +92,7 @@ def _require_small_unpacked(path: Path, file: BinaryIO, names: list[str]) -> Non
         order: Literal["little", "big"] = "little" if content[126:128] == b"IM" else "big"
         if name in wanted and int.from_bytes(content[128:132], order) == 15:
             total += int.from_bytes(zlib.decompressobj().decompress(content[136:], 8)[4:], order)
-    if total > BINARY_LIMIT:
-        raise InputError(
-            f"the structs and cells of {path} unpack to over {BINARY_LIMIT >> 20} MiB, which is "
-            "the limit: save it with -v7.3, which is read in parts"
-        )
+    return total
 
 
 def _matrices(name: str, value: object) -> Iterator[tuple[str, np.ndarray]]:

@@ -1,11 +1,8 @@
 """Filling a scan's voids and levelling it. Each gives a view, so any block can be read alone."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from parss.errors import InputError
-from parss.grid import strips
 from parss.parallel.world import World
 from parss.scans.height_map import HeightMap, LazyArray
 from parss.scans.statistics import NoDataSearch, Statistics
@@ -39,8 +36,7 @@ def filled(source: HeightMap, world: World) -> HeightMap:
         heights[row[inside], column[inside]] = values[inside]
         return heights
 
-    share = len(voids) / np.prod(source.shape)
-    note = f"voids filled by interpolation: {len(voids)} ({100 * share:.2g}% of its points)"
+    note = f"voids filled by interpolation: {len(voids):,} of {np.prod(source.shape):,} points"
     return source.with_heights(LazyArray(source.stored.shape, window), notes=[*source.notes, note])
 
 
@@ -54,35 +50,19 @@ def require_few_voids(path: object, voids: int, cells: int) -> None:
 
 def _interpolate_voids(source: HeightMap) -> tuple[np.ndarray, np.ndarray]:
     """The voids' flat indices, and the heights that solve Laplace's equation there."""
-    from scipy.sparse import coo_array, diags_array
-    from scipy.sparse.linalg import spsolve
+    from scipy.sparse import csr_array, diags_array, linalg
 
-    rows, columns = source.stored.shape
+    source.require_in_memory("--fill-voids")
+    heights, search = source.read_with_voids(slice(0, None)), NoDataSearch(source)
+    search.note(heights, first_row=0)
+    voids = np.flatnonzero(np.isnan(heights) | np.isin(heights, list(search.outliers())))
+    require_few_voids(source.path, len(voids), heights.size)
+    heights.flat[voids] = 0
 
-    def all_strips() -> Iterator[tuple[int, np.ndarray]]:
-        return ((part.start, source.read_with_voids(part)) for part in strips(rows, columns))
-
-    search = NoDataSearch(source)
-    for first_row, heights in all_strips():
-        search.note(heights, first_row)
-    voids = np.empty(0, np.int64)
-    for first_row, heights in all_strips():
-        is_void = np.isnan(heights) | np.isin(heights, list(search.outliers()))
-        voids = np.append(voids, first_row * columns + np.flatnonzero(is_void))
-        require_few_voids(source.path, len(voids), rows * columns)
-    if not len(voids):
-        return voids, np.empty(0)
-
-    # Pair each void, by its number, with each of its neighbours inside the map.
-    i, j = np.divmod(voids, columns)
+    # Link each void, by its number, to each of its neighbours inside the map.
+    (rows, columns), (i, j) = heights.shape, np.unravel_index(voids, heights.shape)
     side, void = np.nonzero([i > 0, i < rows - 1, j > 0, j < columns - 1])
     neighbour = voids[void] + np.array([-columns, columns, -1, 1])[side]
-    is_void, known_sums = np.isin(neighbour, voids), np.zeros(len(voids))
-    for first_row, heights in all_strips():
-        index = neighbour - first_row * columns
-        here = ~is_void & (index >= 0) & (index < heights.size)
-        known_sums += np.bincount(void[here], heights.flat[index[here]], len(voids))
-    pairs = void[is_void], np.searchsorted(voids, neighbour[is_void])
-    links = coo_array((np.ones(len(pairs[0])), pairs), shape=(len(voids), len(voids)))
-    laplacian = (diags_array(np.bincount(void).astype(float)) - links).tocsc()
-    return voids, spsolve(laplacian, known_sums, permc_spec="MMD_AT_PLUS_A")
+    links = csr_array((np.ones(len(void)), (void, neighbour)), shape=(len(voids), heights.size))
+    laplacian = (diags_array(links.sum(axis=1)) - links[:, voids]).tocsc()
+    return voids, linalg.spsolve(laplacian, links @ heights.ravel(), permc_spec="MMD_AT_PLUS_A")

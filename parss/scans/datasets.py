@@ -16,14 +16,15 @@ import h5py
 import numpy as np
 
 from parss.errors import InputError
-from parss.scans.arrays import MATLAB_AXES, MATLAB_NUMBERS
-from parss.scans.height_map import LONGEST_SIDE, HeightMap, LazyArray, choose, reading, valid_extent
+from parss.scans.arrays import MATLAB_NUMBERS, matlab_map
+from parss.scans.height_map import LONGEST_SIDE, HeightMap, LazyArray, choose, reading
 from parss.storage import hdf5
 from parss.storage.hdf5 import open_to_read
 from parss.storage.snapshot import open_snapshot
 from parss.units import conversion, length_symbol
 
 Attributes = Mapping[str, Any]
+Fetch = Callable[[Any], np.ndarray]  # reads the stored numbers at an index
 _VOID_NAMES = ("fillvalue", "missingvalue", "nodata", "nodatavalue")
 _JPK_CHANNEL = re.compile(r"Measurement_\d+/Channel_\d+/.*")
 
@@ -72,24 +73,12 @@ def open_hdf5(path: Path, wanted: str | None) -> HeightMap:
         found = _labelled(path, dataset.__getitem__, "HDF5 dataset", name, axes, attributes)
         # The file stays open while it is in use, so a virtual dataset's sources are checked once.
         weakref.finalize(found.stored, closing.pop_all().close)
-        if snapshot:
-            return replace(
-                found,
-                description=f"snapshot of time {snapshot.time:g}",
-                extent=valid_extent(*snapshot.length),
-                snapshot=snapshot,
-                epsilon=float(file.attrs.get("epsilon", 0)),
-            )
-    if "MATLAB_class" not in attributes:
-        return found
-    variable = name.replace("/", ".")
-    return replace(
-        found,
-        description=f"MATLAB v7.3 variable {variable}",
-        axes=MATLAB_AXES,
-        rows_are_y=True,
-        place=lambda y, x: f"{variable}({x + 1}, {y + 1})",
-    )
+    if snapshot:
+        title = f"snapshot of time {snapshot.time:g}"
+        return replace(found, description=title, snapshot=snapshot).sized(snapshot.length, "", "")
+    if "MATLAB_class" in attributes:
+        return matlab_map(path, found.stored, name.replace("/", "."), is_hdf5=True)
+    return found
 
 
 def open_netcdf(path: Path, wanted: str | None) -> HeightMap:
@@ -124,35 +113,27 @@ def _choose_array(path: Path, shapes: dict[str, tuple[int, ...]], wanted: str | 
 
 
 def _labelled(
-    path: Path,
-    fetch: Callable[[Any], np.ndarray],
-    kind: str,
-    name: str,
-    axes: list[Axis],
-    attributes: Attributes,
+    path: Path, fetch: Fetch, kind: str, name: str, axes: list[Axis], attributes: Attributes
 ) -> HeightMap:
-    """The map of an array, with its axes in the order and direction that their labels give.
-
-    Further axes of one cell, such as a single time, are left out.
-    """
+    """The map of an array, with its axes in the order and direction that their labels give."""
+    # Further axes of one cell, such as a single time, are left out.
     kept = [index for index, axis in enumerate(axes) if axis.cells > 1 or len(axes) == 2]
     if len(kept) != 2:
         shape = tuple(axis.cells for axis in axes)
         raise InputError(f"{name} in {path} has shape {shape}: save one image of this stack alone")
     first, second = (axes[index] for index in kept)
-    falling = tuple(index for index, axis in enumerate((first, second)) if axis.spacing < 0)
+    is_falling = [axis.spacing < 0 for axis in axes]
 
     def stored_index(*window: slice) -> list[Any]:
         index: list[Any] = [0] * len(axes)
-        for number, (at, part) in enumerate(zip(kept, window, strict=True)):
+        for at, part in zip(kept, window, strict=True):
             start, stop, _ = part.indices(cells := axes[at].cells)
-            index[at] = (
-                slice(cells - stop, cells - start) if number in falling else slice(start, stop)
-            )
+            index[at] = slice(cells - stop, cells - start) if is_falling[at] else slice(start, stop)
         return index
 
     def read(*window: slice) -> np.ndarray:
-        return np.flip(_unpacked(fetch(tuple(stored_index(*window))), attributes), falling)
+        heights = _unpacked(fetch(tuple(stored_index(*window))), attributes)
+        return np.flip(heights, [number for number, at in enumerate(kept) if is_falling[at]])
 
     def place(*cell: int) -> str:
         index = stored_index(*(slice(at, at + 1) for at in cell))
@@ -161,17 +142,9 @@ def _labelled(
     rows_are_y = first.is_named("y") and second.is_named("x")
     x, y = (second, first) if rows_are_y else (first, second)
     height = abs(y.spacing) * y.cells * (conversion(y.unit, x.unit) or 1)
-    return HeightMap(
-        path,
-        LazyArray((first.cells, second.cells), read),
-        f"{kind} {name}",
-        f"indexed [{'y, x' if rows_are_y else 'x, y'}]",
-        rows_are_y,
-        place,
-        extent=valid_extent(abs(x.spacing) * x.cells, height),
-        extent_unit=x.unit,
-        height_unit=_unit(attributes),
-    )
+    stored, order = LazyArray((first.cells, second.cells), read), "y, x" if rows_are_y else "x, y"
+    found = HeightMap(path, stored, f"{kind} {name}", f"indexed [{order}]", rows_are_y, place)
+    return found.sized((abs(x.spacing) * x.cells, height), x.unit, _unit(attributes))
 
 
 def written_as(path: Path) -> str:

@@ -11,7 +11,7 @@ from parss.errors import InputError, RunError
 from parss.grid import strips
 from parss.storage.atomic import written_whole
 from parss.storage.snapshot import Snapshot
-from parss.units import Units
+from parss.units import METRES, Units
 
 TEXT_DELIMITERS = {".txt": "\t", ".tsv": "\t", ".dat": "\t", ".asc": "\t", ".csv": ","}
 LARGEST_GWY = 2**29 - 2**10  # cells: the format counts its bytes in 32 bits
@@ -99,13 +99,18 @@ def _write_npy(file: BinaryIO, snapshot: Snapshot, units: Units) -> None:
 
 def _write_text(file: BinaryIO, snapshot: Snapshot, units: Units, delimiter: str) -> None:
     """The stored numbers, under a header from which parss reads the extent and units again."""
-    width, height = (units.length.format(side, digits=15) for side in snapshot.length)
-    lines = [
-        _title(snapshot, units).replace("Height", "Surface"),
-        f"Width: {width}",
-        f"Height: {height}",
-    ]
-    lines += [f"Height factor: {units.height}"] * bool(units.height)
+    lines = [_title(snapshot, units).replace("Height", "Surface")]
+    if units.length and delimiter != ",":
+        # SPIP's ASCII format is in nanometres. Gwyddion opens it with no questions.
+        across, up = (unit.si / METRES["nm"] for unit in (units.length, units.height))
+        lines.insert(0, "File Format = ASCII")
+        for axis, cells, side in zip("xy", snapshot.shape, snapshot.length, strict=True):
+            lines += [f"{axis}-pixels = {cells}", f"{axis}-length = {side * across:.15g}"]
+        lines += [f"Bit2nm = {up:.15g}", "Start of Data:"]
+    else:
+        width, height = (units.length.format(side, digits=15) for side in snapshot.length)
+        lines += [f"Width: {width}", f"Height: {height}"]
+        lines += [f"Height factor: {units.height}"] * bool(units.height)
     file.write("".join(f"# {line}\n" for line in lines).encode())
     for rows in _image_rows(snapshot):
         np.savetxt(file, rows, fmt="%.16e", delimiter=delimiter)

@@ -8,45 +8,24 @@ from typing import Any
 import numpy as np
 
 from parss.errors import InputError
-from parss.scans.height_map import (
-    IMAGE_AXES,
-    HeightMap,
-    choose_channel,
-    reading,
-    require_small,
-    valid_extent,
-)
+from parss.scans.height_map import HeightMap, choose_channel, image, reading
 from parss.units import length_symbol
 
-_IMAGE: dict[str, Any] = {
-    "axes": IMAGE_AXES,
-    "rows_are_y": True,
-    "place": "row {}, column {} (counted from 0)".format,
-}
 
-
-def open_gsf(path: Path) -> HeightMap:
+def open_gsf(path: Path, _wanted: str | None) -> HeightMap:
     from gsffile import read_gsf
 
-    require_small(path, "a .gsf file")
     with reading(path, "Gwyddion Simple Field"):
         heights, header = read_gsf(path)
-    return HeightMap(
-        path,
-        heights,
-        "Gwyddion Simple Field",
-        extent=valid_extent(header.get("XReal"), header.get("YReal")),
-        extent_unit=header.get("XYUnits", ""),
-        height_unit=header.get("ZUnits", ""),
-        **_IMAGE,
-    )
+    sides = header.get("XReal"), header.get("YReal")
+    units = header.get("XYUnits", ""), header.get("ZUnits", "")
+    return image(path, heights, "Gwyddion Simple Field").sized(sides, *units)
 
 
 def open_gwy(path: Path, wanted: str | None, converted: Path | None = None) -> HeightMap:
     """Open a .gwy file, or the one to which Gwyddion has `converted` the file at `path`."""
     from gwyfile.objects import GwyObject
 
-    require_small(converted or path, "a .gwy file")
     with reading(path, "Gwyddion"):
         content = (converted or path).read_bytes().removeprefix(b"GWYP")
         name, _, rest = content[:256].partition(b"\0")
@@ -61,18 +40,11 @@ def open_gwy(path: Path, wanted: str | None, converted: Path | None = None) -> H
         title, number = choose_channel(path, titles, wanted, forward if converted else set())
         field, mask = (container.get(f"/{number}/{part}") for part in ("data", "mask"))
         # Where an instrument gave no height, Gwyddion invents one and masks it.
+        heights = np.where(mask.data, np.nan, field.data) if mask and converted else field.data
         masked = 0 if mask is None or converted else np.count_nonzero(mask.data)
         warning = f"{path} masks {masked} of its cells: their heights are used all the same"
-        return HeightMap(
-            path,
-            np.where(mask.data, np.nan, field.data) if mask and converted else field.data,
-            f"Gwyddion channel {title}",
-            extent=valid_extent(field.xreal, field.yreal),
-            extent_unit=_unit(field, "xy"),
-            height_unit=units[number],
-            warnings=[warning] if masked else [],
-            **_IMAGE,
-        )
+        found = image(path, heights, f"Gwyddion channel {title}", warnings=[warning] * bool(masked))
+        return found.sized((field.xreal, field.yreal), _unit(field, "xy"), units[number])
 
 
 def _unit(field: Any, axes: str) -> str:
@@ -80,11 +52,7 @@ def _unit(field: Any, axes: str) -> str:
 
 
 class _Bytes(bytes):
-    """Bytes that gwyfile reads in linear time.
-
-    With plain ones it copies the rest of the file for each item, and loops for ever when it does
-    not find the end of a text.
-    """
+    """Plain bytes make gwyfile take quadratic time, and loop for ever on a text without an end."""
 
     find = bytes.index
 

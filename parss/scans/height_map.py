@@ -22,7 +22,6 @@ VALUE_LIMIT = BINARY_LIMIT // 8
 LONGEST_SIDE, MOST_CELLS = 2**26, 2**40  # of a file that is read in parts
 FILL_ADVICE = "give --fill-voids to interpolate it"
 NO_DATA_FROM = 1e30  # Programs mark voids with 1e30, 9.97e36, 1.7e38, 3.4e38 and the like.
-IMAGE_AXES = "x along a row, y rising from the first row to the last"
 
 
 @dataclass(frozen=True)
@@ -53,7 +52,6 @@ class HeightMap:
     height_factor: float = 1.0  # from the stored numbers to `height_unit`
     no_data: float = math.nan  # the stored number that marks a void, if the file names one
     snapshot: Snapshot | None = None
-    epsilon: float | None = None  # of a snapshot's run
     notes: Sequence[str] = ()
     warnings: Sequence[str] = ()
 
@@ -80,6 +78,15 @@ class HeightMap:
         """Cells along x and y."""
         rows, columns = self.stored.shape
         return (columns, rows) if self.rows_are_y else (rows, columns)
+
+    def sized(self, sides: Sequence[float | None], unit: str, height_unit: str) -> "HeightMap":
+        """The same map with the extent and the units that its file states."""
+        return replace(self, extent=valid_extent(*sides), extent_unit=unit, height_unit=height_unit)
+
+    def require_in_memory(self, purpose: str) -> None:
+        if (cells := math.prod(self.shape)) > VALUE_LIMIT:
+            limit = f"the limit for {purpose} is {VALUE_LIMIT:,}"
+            raise InputError(f"{self.path} has {cells:,} points, and {limit}: crop it")
 
     def read_with_voids(self, rows: slice, columns: slice = slice(0, None)) -> np.ndarray:
         """A new array with a window of heights, and NaN in its voids."""
@@ -109,6 +116,13 @@ class HeightMap:
         return replace(self, stored=heights, height_factor=1.0, no_data=math.nan, **changes)
 
 
+def image(path: Path, heights: np.ndarray, description: str, **details: Any) -> HeightMap:
+    """The map of heights that are stored a scan line at a time."""
+    axes = "x along a row, y rising from the first row to the last"
+    details.setdefault("place", "row {}, column {} (counted from 0)".format)
+    return HeightMap(path, heights, description, axes, rows_are_y=True, **details)
+
+
 @contextmanager
 def reading(path: Path | str, description: str) -> Iterator[None]:
     """Report another library's failure as bad input: a damaged file can raise any exception."""
@@ -119,15 +133,6 @@ def reading(path: Path | str, description: str) -> Iterator[None]:
     except Exception as error:
         cause = " ".join(str(error).split()) or type(error).__name__
         raise InputError(f"cannot read {path} ({description}), damaged perhaps: {cause}") from error
-
-
-def require_small(path: Path, description: str, limit: int = BINARY_LIMIT) -> None:
-    """Limit the size of a file that cannot be read in parts, since every rank holds all of it."""
-    if (size := path.stat().st_size) > limit:
-        raise InputError(
-            f"{path} has {size / MEBIBYTE:.1f} MiB, and the limit for {description} is "
-            f"{limit // MEBIBYTE} MiB: convert it to .npy or HDF5, which are read in parts"
-        )
 
 
 def choose(path: Path, names: Sequence[str], wanted: str | None, kind: str) -> str:
@@ -148,22 +153,16 @@ def refuse_dataset(path: Path, dataset: str | None) -> None:
 
 
 def choose_channel(
-    path: Path, titles: dict[int, str], wanted: str | None, likely: Set[int] = frozenset()
+    path: Path, titles: dict[int, str], wanted: str | None, likely: Set[int]
 ) -> tuple[str, int]:
-    """The name and number of the channel that `wanted` gives by either, or of the one likely one.
-
-    A title that repeats gets its number, as in `Height/3`.
-    """
-    uses, numbers = Counter(titles.values()), {}
+    """The name and number of the channel that `wanted` gives by either, or of the likely one."""
+    uses, names = Counter(titles.values()), {}
     for number, title in titles.items():
         name = title if uses[title] == 1 else f"{title}/{number}"
-        numbers[name if title.strip() else str(number)] = number
-    if wanted is None and likely:
-        numbers = {name: number for name, number in numbers.items() if number in likely}
-    elif wanted and wanted not in numbers:
-        wanted = {str(number): name for name, number in numbers.items()}.get(
-            wanted.lstrip("/"), wanted
-        )
+        names[str(number)] = name if title.strip() else str(number)
+    numbers = {name: int(n) for n, name in names.items() if wanted or int(n) in (likely or titles)}
+    if wanted and wanted not in numbers:
+        wanted = names.get(wanted.lstrip("/"), wanted)
     name = choose(path, list(numbers), wanted, "channel")
     return name, numbers[name]
 

@@ -5,7 +5,7 @@ processes, and a reader that crashes or loops on a damaged file cannot take the 
 """
 
 import importlib.util
-import json
+import pickle
 import re
 import shutil
 import subprocess
@@ -18,17 +18,9 @@ from typing import Any
 import numpy as np
 
 from parss.errors import InputError
-from parss.parallel.world import World
 from parss.scans.coordinates import line_profile
 from parss.scans.gwyddion import open_gwy
-from parss.scans.height_map import (
-    VALUE_LIMIT,
-    HeightMap,
-    choose_channel,
-    reading,
-    require_small,
-    valid_extent,
-)
+from parss.scans.height_map import VALUE_LIMIT, HeightMap, choose_channel, reading
 from parss.text import glimpse, is_text, read_text
 from parss.units import conversion, length_symbol
 
@@ -45,6 +37,19 @@ _MARKED_TEXT = {"aISO-1.0": "an ISO 25178-71 file", "Wyko ASCII Data": "a Wyko A
 _TEXT_MARK = re.compile(rf"^[ \t]*({'|'.join(map(re.escape, _MARKED_TEXT))})", re.MULTILINE)
 _OUR_OWN = ("xyz", "asc", "mat", "nc", "h5", "npy", "gwy")  # read without the library
 _UNMARKED = ("hgt", "nms")  # These would take any file of a fitting size.
+_NANONIS, _GXSM = "a Nanonis scan", "a GXSM scan"
+_GXSM_HEIGHTS = (None, "FloatField", "H")  # Any other dataset is read as plain netCDF.
+
+
+def stm_kind(start: bytes, wanted: str | None) -> str:
+    """What kind of file this is, if only Gwyddion reads it."""
+    if start.startswith(b":NANONIS_VERSION:"):
+        return _NANONIS
+    # GXSM writes netCDF, with the scale of the heights in a variable of its own.
+    has_names = all(word in start for word in (b"dimx", b"rangex", b"dz"))
+    return _GXSM * (
+        start.startswith((b"CDF", b"\x89HDF")) and has_names and wanted in _GXSM_HEIGHTS
+    )
 
 
 def instrument_kind(path: Path, start: bytes) -> str:
@@ -63,76 +68,49 @@ def instrument_kind(path: Path, start: bytes) -> str:
     return _MARKED_TEXT[mark[1]] if mark else ""
 
 
-def open_instrument(path: Path, wanted: str | None, kind: str, world: World) -> HeightMap:
-    """Collective: rank 0 reads the file for all. `kind` says what the file seems to be."""
-    found = world.on_first(lambda: _ask_library(path, wanted, kind))
-    place = "point {} of scan line {} (counted from 0)".format
-    return HeightMap(path, axes="x along a scan line", place=place, **found)
-
-
-def open_with_gwyddion(path: Path, wanted: str | None, kind: str) -> HeightMap:
-    """Let an installed Gwyddion convert the file to .gwy, and read that."""
-    if (program := shutil.which("gwyddion")) is None:
-        raise InputError(
-            f"{path} is {kind}, which parss reads through Gwyddion: install that, as with "
-            "`apt install gwyddion`, or export the heights as .gsf, .npy or text"
-        )
-    require_small(path, "an instrument's file")
+def open_instrument(path: Path, wanted: str | None, kind: str) -> HeightMap:
+    """`kind` says what the file seems to be."""
+    other_way = "or export the heights as .gsf, .npy or text"
     with tempfile.TemporaryDirectory(prefix="parss-") as folder:
-        converted = Path(folder, "converted.gwy")
-        _run("Gwyddion", [program, f"--convert-to-gwy={converted}", str(path.absolute())], path)
-        return open_gwy(path, wanted, converted)
-
-
-def _run(name: str, command: list[str], path: Path) -> None:
-    try:
-        child = subprocess.run(
-            command, stdin=subprocess.DEVNULL, capture_output=True, timeout=TIME_LIMIT
-        )
-    except subprocess.TimeoutExpired:
-        raise InputError(
-            f"{name} did not finish reading {path} in {TIME_LIMIT} s: it is damaged perhaps"
-        ) from None
-    if child.returncode:
-        lines = child.stderr.decode(errors="replace").strip().splitlines()
-        # Gwyddion ends by saying that it has nothing to write.
-        causes = [line for line in lines if not line.startswith("Cannot write")]
-        cause = (
-            causes[-1].removeprefix(f"{path.absolute()}: ")
-            if causes
-            else f"status {child.returncode}"
-        )
-        raise InputError(f"{name} failed on {path}: {cause[:200]}")
-
-
-def _ask_library(path: Path, wanted: str | None, kind: str) -> dict[str, Any]:
-    if importlib.util.find_spec("SurfaceTopography") is None:
-        raise InputError(
-            f"{path} is {kind}. Instruments' formats need SurfaceTopography: {INSTALL}; "
-            "or export the heights as .gsf, .npy or text"
-        )
-    require_small(path, "an instrument's file")
-    with tempfile.TemporaryDirectory(prefix="parss-") as folder:
-        Path(folder, "request.json").write_text(json.dumps([str(path), wanted, kind]))
+        if kind in (_NANONIS, _GXSM):
+            if not shutil.which("gwyddion"):
+                how = "install that, as with `apt install gwyddion`"
+                raise InputError(f"{path} is {kind}, which needs Gwyddion: {how}, {other_way}")
+            converted = Path(folder, "converted.gwy")
+            _run("Gwyddion", ["gwyddion", f"--convert-to-gwy={converted}", path.absolute()], path)
+            return open_gwy(path, wanted if kind == _NANONIS else None, converted)
+        if not importlib.util.find_spec("SurfaceTopography"):
+            need = "Instruments' formats need SurfaceTopography"
+            raise InputError(f"{path} is {kind}. {need}: {INSTALL}; {other_way}")
+        Path(folder, "request").write_bytes(pickle.dumps((path, wanted, kind)))
         _run("SurfaceTopography", [sys.executable, "-c", _CHILD, folder, *sys.path], path)
-        found = json.loads(Path(folder, "result.json").read_bytes())
-        if "error" in found:
-            raise InputError(found["error"])
-        extent = found["extent"] and tuple(found["extent"])
-        return found | {"extent": extent, "stored": np.load(Path(folder, "heights.npy"))}
+        found: HeightMap | InputError = pickle.loads(Path(folder, "result").read_bytes())
+    if isinstance(found, InputError):
+        raise found
+    return found
+
+
+def _run(name: str, command: list[str | Path], path: Path) -> None:
+    try:
+        child = subprocess.run(command, input=b"", capture_output=True, timeout=TIME_LIMIT)
+    except subprocess.TimeoutExpired:
+        raise InputError(f"{name} did not finish reading {path} in {TIME_LIMIT} s") from None
+    if child.returncode:
+        lines = [f"status {child.returncode}", *child.stderr.decode(errors="replace").splitlines()]
+        # Gwyddion ends by saying that it has nothing to write.
+        *_, cause = (line for line in lines if line.strip() and not line.startswith("Cannot write"))
+        raise InputError(f"{name} failed on {path}: {cause.split(f'{path}: ')[-1][:200]}")
 
 
 def serve(folder: str) -> None:
     """In the child: read the file of the folder's request, and leave the result or error there."""
-    name, wanted, kind = json.loads(Path(folder, "request.json").read_bytes())
-    path = Path(name)
+    path, wanted, kind = pickle.loads(Path(folder, "request").read_bytes())
     try:
         with reading(path, "an instrument's file"):
-            found = _read_channel(path, _open(path, kind, Path(folder)), wanted)
-        np.save(Path(folder, "heights.npy"), found.pop("heights"))
+            result = pickle.dumps(_read_channel(path, _open(path, kind, Path(folder)), wanted))
     except InputError as error:
-        found = {"error": str(error)}
-    Path(folder, "result.json").write_text(json.dumps(found))
+        result = pickle.dumps(error)
+    Path(folder, "result").write_bytes(result)
 
 
 def _open(path: Path, kind: str, scratch: Path) -> Any:
@@ -168,8 +146,8 @@ def _open(path: Path, kind: str, scratch: Path) -> Any:
     )
 
 
-def _read_channel(path: Path, reader: Any, wanted: str | None) -> dict[str, Any]:
-    """The fields of its `HeightMap`, with lengths and heights in metres where they have a unit."""
+def _read_channel(path: Path, reader: Any, wanted: str | None) -> HeightMap:
+    """The channel's map, with lengths and heights in metres where they have a unit."""
     maps = {channel.index: channel for channel in reader.channels if channel.dim == 2}
     if reader.channels and not maps:
         raise line_profile(path, f"this {reader.name()} file has heights along one axis")
@@ -186,13 +164,11 @@ def _read_channel(path: Path, reader: Any, wanted: str | None) -> dict[str, Any]
     sides = [side * (across or 1) for side in channel.physical_sizes or (0, 0)]
     if reader.format() == "nms" and "dx_mm" in channel.info["raw_metadata"]:
         sides = [side * 1e-6 for side in sides]  # The library takes NanoFocus's nm for mm.
-    return {
-        "heights": heights * (up or 1),
-        "description": f"{reader.name()}, channel {name}",
-        "extent": valid_extent(*sides),
-        "extent_unit": "m" if across else extent_unit,
-        "height_unit": "m" if up else height_unit or "unknown units" * bool(extent_unit),
-    }
+    height_unit = "m" if up else height_unit or "unknown units" * bool(extent_unit)
+    title = f"{reader.name()}, channel {name}"
+    place = "point {} of scan line {} (counted from 0)".format
+    found = HeightMap(path, heights * (up or 1), title, "x along a scan line", place=place)
+    return found.sized(sides, "m" if across else extent_unit, height_unit)
 
 
 def _units(channel: Any) -> tuple[str, str]:

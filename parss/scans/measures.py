@@ -17,11 +17,11 @@ from parss.parallel.world import World
 from parss.scans.corrections import filled, levelled
 from parss.scans.datasets import written_as
 from parss.scans.formats import open_height_map
-from parss.scans.height_map import VALUE_LIMIT, HeightMap
+from parss.scans.height_map import HeightMap
 from parss.scans.statistics import gather_statistics, line_offset_warnings
 from parss.storage.snapshot import Snapshot, open_snapshot, read_settings
 from parss.text import typed_path
-from parss.units import conversion
+from parss.units import Unit, conversion
 
 # Correlation lengths across the shorter side, below which a scan's own mean and tilt bias them.
 NARROW = 12
@@ -40,6 +40,7 @@ class MeasuredScan:
     measures: Measurement
     periodic: bool  # true of a snapshot alone, which is also the only kind to have a time
     read: Callable[..., np.ndarray] = field(repr=False)  # the measured heights, as `read(x, y)`
+    time_unit: Unit = field(default_factory=Unit)  # of a snapshot's run
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -115,13 +116,9 @@ def measure_scan(
     file = typed_path(path)
     if os.path.isfile(file) and written_as(file) == "snapshot":  # noqa: PTH113 (never raises)
         return _measure_snapshot(open_snapshot(file))
-    source = open_height_map(file, World(), dataset=dataset, decimal=decimal, fill_voids=fill_voids)
+    source = open_height_map(file, World(), dataset, decimal, fill_voids)
     source.require_surface()
-    if math.prod(source.shape) > VALUE_LIMIT:
-        raise InputError(
-            f"{file} has {math.prod(source.shape):,} points, and the limit for measuring a scan "
-            f"is {VALUE_LIMIT:,}: crop it"
-        )
+    source.require_in_memory("measuring a scan")
     source = filled(source, World()) if fill_voids else source
     if level != "none":
         source = levelled(source, gather_statistics(source), level)
@@ -193,4 +190,5 @@ def _measure_snapshot(snapshot: Snapshot) -> MeasuredScan:
         measures=measure(surface, snapshot.time, snapshot.step),
         periodic=True,
         read=read,
+        time_unit=units.time,
     )

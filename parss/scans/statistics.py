@@ -12,11 +12,8 @@ from parss.units import with_unit
 # powers of ten, and the ends of integer types.
 _ROUND = [float(f"{'9' * whole}.{'9' * part}") for whole in range(3, 11) for part in range(5)]
 _ROUND += [float(f"1e{power}") for power in range(6, 30)]
-_MARKS = [
-    *(sign * size for sign in (1, -1) for size in _ROUND),
-    *(end for bits in (15, 31) for end in (-(2**bits), 1 - 2**bits, 2**bits - 1)),
-    *(2**16 - 1, 2**32 - 1),
-]
+_ROUND += [2**15 - 1, 2**31 - 1]
+_MARKS = [*_ROUND, *(-size for size in _ROUND), -(2**15), -(2**31), 2**16 - 1, 2**32 - 1]
 NO_DATA_VALUES = np.union1d(_MARKS, np.array(_MARKS, np.float32))
 
 
@@ -123,8 +120,5 @@ class NoDataSearch:
 
     def outliers(self) -> dict[float, tuple[int, int]]:
         """The values that mark voids, each with the stored row and column of its first use."""
-        return {
-            value: place
-            for value, place in self._places.items()
-            if 0 < self._high - self._low < max(self._low - value, value - self._high)
-        }
+        spread, places = self._high - self._low, self._places.items()
+        return {v: place for v, place in places if 0 < spread < max(self._low - v, v - self._high)}

@@ -89,16 +89,15 @@ class InitialSurface:
         return factor if abs(ratio) <= abs(ratio - math.log(factor)) else 1.0
 
     @property
-    def has_scales(self) -> bool:
-        """Whether a scale was given, which then converts the heights in place of their unit."""
-        return bool(self.settings.length_scale) or self.settings.height_scale != 1
+    def unit_conversion(self) -> float | None:
+        """From the file's unit of height to the run's, unless a scale is given to do that."""
+        has_scales = self.settings.length_scale or self.settings.height_scale != 1
+        return None if has_scales else in_units(self.source.height_unit, self.settings.units.height)
 
     @property
     def height_factor(self) -> float:
         """From the file's heights to the run's."""
-        if self.has_scales:
-            return self.unit_factor * self.settings.height_scale
-        return in_units(self.source.height_unit, self.settings.units.height) or 1.0
+        return self.unit_conversion or self.unit_factor * self.settings.height_scale
 
     def read(self, x: slice = slice(None), y: slice = slice(None)) -> np.ndarray:
         """The block `phi[x, y]`, in float64."""
@@ -121,7 +120,7 @@ def open_initial(settings: Settings, world: World | None = None) -> InitialSurfa
 
     The heights of .npy, HDF5 and netCDF files stay on disk, unless they are to be corrected.
     """
-    world = world or World()
+    world, fill_voids = world or World(), settings.fill_voids
     if isinstance(settings.initial, InMemory):
         source = HeightMap("<array>", settings.initial.source, "NumPy array")
         cells = tuple(side * (2 if settings.mirror else 1) for side in source.shape)
@@ -134,17 +133,9 @@ def open_initial(settings: Settings, world: World | None = None) -> InitialSurfa
         name, origin = settings.initial, settings.start_from
         if origin:
             name = world.on_first(lambda: str(find_snapshot(Path(origin)).path))
-        source = open_height_map(
-            name,
-            world,
-            dataset=settings.dataset,
-            decimal=settings.decimal,
-            fill_voids=settings.fill_voids,
-        )
+        source = open_height_map(name, world, settings.dataset, settings.decimal, fill_voids)
         source = _verified(source, settings, world)
-    fits_a_line = settings.n and all(
-        old > 1 or new == 1 for old, new in zip(source.shape, settings.n, strict=True)
-    )
+    fits_a_line = settings.n and np.all(np.greater(source.shape, 1) | np.equal(settings.n, 1))
     if not (source.snapshot or fits_a_line):
         source.require_surface()
     if settings.length_scale and not (settings.length or settings.spacing or source.extent):
@@ -152,8 +143,7 @@ def open_initial(settings: Settings, world: World | None = None) -> InitialSurfa
             f"{source.path} does not state its extent, so length_scale has nothing to "
             "multiply: give --length instead"
         )
-    if settings.fill_voids:
-        source = filled(source, world)
+    source = filled(source, world) if fill_voids else source
     before = world.on_first(lambda: gather_statistics(source)) if settings.level != "none" else None
     return InitialSurface(source, settings, before)
 

@@ -10,6 +10,7 @@ from parss.parallel.field import Field
 from parss.scans.height_map import HeightMap
 from parss.scans.statistics import Statistics, line_offset_warnings
 from parss.settings.declarations import equation_of
+from parss.storage.snapshot import open_with_settings
 from parss.surfaces.functions import SEAM_RATIO
 from parss.surfaces.scan import InitialSurface, in_units
 from parss.units import conversion, length_symbol, with_unit
@@ -24,16 +25,12 @@ FLAT_RMS_SLOPE = 1e-4
 
 def report(surface: InitialSurface, phi: Field) -> tuple[list[str], list[str]]:
     """The notes and the warnings of a surface that has been put into `phi`. Collective."""
-    is_resampled = surface.tile.shape != surface.shape == phi.domain.grid.shape
-    resampled = _measure_field(phi) if is_resampled and not surface.source.snapshot else None
-    return phi.domain.world.on_first(lambda: (notes(surface, resampled), warnings(surface)))
+    in_the_run = [] if surface.source.snapshot else [_describe_field(phi)]
+    return phi.domain.world.on_first(lambda: (notes(surface) + in_the_run, warnings(surface)))
 
 
-def notes(surface: InitialSurface, resampled: tuple[float, float] | None = None) -> list[str]:
-    """Lines that say how the file was understood. Reads the whole file.
-
-    `resampled` is the RMS height and slope on the run's grid, if that is not the file's.
-    """
+def notes(surface: InitialSurface) -> list[str]:
+    """Lines that say how the file was understood. Reads the whole file."""
     source, settings, tile = surface.source, surface.settings, surface.tile
     lines = [
         f"initial surface {source.path}: {source.description}, "
@@ -44,27 +41,23 @@ def notes(surface: InitialSurface, resampled: tuple[float, float] | None = None)
         extent = with_unit(source.extent, source.extent_unit, 6) if source.extent else "not stated"
         lines.append(f"as read: extent {extent}, {_measures(source, surface.statistics_as_read)}")
     if surface.before_levelling:
-        rows = "its scan lines aligned and " * (settings.level == "rows")
-        lines.append(
-            f"with {rows}its best plane taken out: {_measures(source, surface.statistics)}"
+        how = (
+            "its scan lines aligned and " * (settings.level == "rows") + "its best plane taken out"
         )
+        lines.append(f"with {how}: {_measures(source, surface.statistics)}")
     if settings.mirror:
         lines.append(f"mirrored to {_sides(tile.shape)} cells: the scan is a quarter of the domain")
     if tile.extent and tile.extent != surface.length:
-        extent = f"{_sides(tile.extent)} {tile.extent_unit}".strip()
+        extent = with_unit(tile.extent, tile.extent_unit, 6)
         lines.append(f"its extent of {extent} becomes a length of {_sides(surface.length)}")
     unit = f", in {source.height_unit}," if source.height_unit else ""
-    if not surface.has_scales and in_units(source.height_unit, settings.units.height):
+    if surface.unit_conversion:
         lines.append(f"its heights{unit} are converted to units of {settings.units.height}")
     elif source.height_unit or settings.height_scale != 1:
         converted = f"converted to {source.extent_unit} and " * (surface.unit_factor != 1)
         lines.append(f"its heights{unit} are {converted}multiplied by {settings.height_scale:g}")
     if surface.shape != tile.shape:
         lines.append(f"Fourier resampling from {_sides(tile.shape)} to {_sides(surface.shape)}")
-    if resampled or (surface.shape == tile.shape and not source.snapshot):
-        unchanged = surface.statistics.roughness * surface.height_factor, _slopes(surface)[0]
-        roughness, slope = resampled or unchanged
-        lines.append(f"in the run: RMS height {roughness:.4g}, RMS slope {slope:.4g}")
     return lines
 
 
@@ -79,7 +72,7 @@ def warnings(surface: InitialSurface) -> list[str]:
     return found + line_offset_warnings(source, surface.statistics)
 
 
-def _measure_field(phi: Field) -> tuple[float, float]:
+def _describe_field(phi: Field) -> str:
     """The RMS height and slope of a distributed field, defined as for a file. Collective."""
     world, grid, (x, y), cells = phi.domain.world, phi.domain.grid, phi.domain.block, phi.cells
     mean = world.sum(np.array([cells.sum()]))[0] / grid.cells
@@ -94,7 +87,8 @@ def _measure_field(phi: Field) -> tuple[float, float]:
             squares[axis] += np.sum((first_lines[next_block][axis] - lines[-1]) ** 2)
     pairs = [max(1, grid.cells - across) for across in grid.shape[::-1]]
     *steps, roughness = np.sqrt(np.divide(world.sum(squares), [*pairs, grid.cells]))
-    return float(roughness), math.hypot(*np.divide(steps, grid.spacing))
+    slope = math.hypot(*np.divide(steps, grid.spacing))
+    return f"in the run: RMS height {roughness:.4g}, RMS slope {slope:.4g}"
 
 
 def _measures(source: HeightMap, statistics: Statistics) -> str:
@@ -120,7 +114,8 @@ def _check_snapshot(surface: InitialSurface) -> Iterator[str]:
     if source.snapshot is None:
         return
     if not settings.start_from:
-        epsilon = f"epsilon of {source.epsilon:g}" if source.epsilon else "epsilon"
+        old = open_with_settings(source.snapshot.path)[1].get("epsilon")
+        epsilon = f"epsilon of {old:g}" if old else "epsilon"
         yield (
             f"a snapshot as initial gives only its heights and length: its time of "
             f"{source.snapshot.time:g}, its {epsilon} and its other settings are dropped, and this "
@@ -211,21 +206,16 @@ def _check_edges(surface: InitialSurface) -> Iterator[str]:
 
 
 def _check_slopes(surface: InitialSurface) -> Iterator[str]:
-    source = surface.source
-    typical, steepest = _slopes(surface)
+    source, (typical, steepest) = surface.source, _slopes(surface)
     selects = equation_of(surface.settings).energy.facet_slope > 0
     allowance = 1 if selects else UNSELECTED_STEEPNESS
     advice = "check --height-scale, and --length or --length-scale"
-    extent = surface.tile.extent
-    if extent and source.height_unit and conversion(source.height_unit, source.extent_unit):
+    extent, unit = surface.tile.extent, source.height_unit
+    if surface.unit_conversion:
+        advice = "check --height-unit and --length-unit, whose ratio is the slope that becomes 1"
+    elif extent and unit and conversion(unit, source.extent_unit):
         factor = f"{surface.length[0] / extent[0]:.3g}"
         advice += f" ({factor} for both scales keeps the measured slopes), or give --length-unit"
-    if (
-        surface.settings.units.height
-        and not surface.has_scales
-        and length_symbol(source.height_unit)
-    ):
-        advice = "check --height-unit and --length-unit, whose ratio is the slope that becomes 1"
     if typical > allowance * STEEP_RMS_SLOPE or steepest > allowance * STEEP_SLOPE:
         meaning = ", the size of slope that this model selects" if selects else ""
         yield (

@@ -35,9 +35,10 @@ def exported(source, path, *flags, status=0):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("ending", ["gsf", "gwy"])
+@pytest.mark.parametrize("ending", ["gsf", "gwy", "txt"])
 def test_gwyddion_sees_the_extent_heights_and_orientation(ending, runs, tmp_path):
-    for run, across, up, unit in zip(runs, (1, 2e-8), (1, 4e-10), ("", "m"), strict=True):
+    cases = [(runs[0], 1, 1, ""), (runs[1], 2e-8, 4e-10, "m")]
+    for run, across, up, unit in cases[ending == "txt" :]:  # Its text format needs units.
         path, seen = exported(run.path, tmp_path / f"film.{ending}"), tmp_path / "seen.gwy"
         check = subprocess.run(["gwyddion", "--check", path], capture_output=True, timeout=60)
         assert (check.returncode, check.stdout) == (0, b"")

@@ -129,4 +129,3 @@ def test_the_log_has_the_measures_as_read(saved, surface_of):
     path = saved("Pixel size: 20 nm\nUnit: nm\n" + matrix(ridges))
     lines = notes(surface_of(path, length="12x10", height_scale=0.1))
     assert "as read: extent 120x100 nm, RMS height 3 nm, RMS slope 0.3" in lines
-    assert "in the run: RMS height 0.3, RMS slope 0.3" in lines

@@ -54,8 +54,8 @@ def test_limit_on_an_array_that_is_read_in_parts(shape, tmp_path, refusal_of):
 def test_a_struct_is_limited_by_what_it_unpacks_to(monkeypatch, tmp_path, refusal_of):
     path = tmp_path / "zeros.mat"
     scipy.io.savemat(path, {"scan": {"z": np.zeros((400, 400))}}, do_compression=True)
-    monkeypatch.setattr(arrays, "BINARY_LIMIT", 2**20)
-    assert "unpack to over 1 MiB" in refusal_of(path)
+    monkeypatch.setattr(arrays, "VALUE_LIMIT", 100_000)
+    assert "unpack to 160,0" in refusal_of(path)
 
 
 @pytest.mark.parametrize("call", ["stat", "open"])

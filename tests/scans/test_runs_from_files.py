@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from parss.cli import main
 from parss.storage.reader import read_run
 
 pytestmark = pytest.mark.slow
@@ -17,11 +18,26 @@ def mounds(nx, ny):
 def test_resampled_on_an_uneven_split(tmp_path, saved, launch):
     arguments = ["run", "--initial", saved(mounds(10, 8)), "--n", "23x17", "--length", "2x1.5"]
     result = launch(*arguments, "--t-end", 0.003, "--ranks", "3x2", "--output", "six", ranks=6)
-    launch(*arguments, "--t-end", 0.003, "--output", "one")
+    assert main([*map(str, arguments), "--t-end", "0.003", "--output", str(tmp_path / "one")]) == 0
     six, one = (read_run(tmp_path / name).snapshots for name in ("six", "one"))
     assert_allclose(six[0].read(), mounds(23, 17), atol=1e-13)
     assert_allclose(six[-1].read(), one[-1].read(), atol=1e-9)
     assert (result.stdout + result.stderr).count("resampling from 10x8 to 23x17") == 1
+    phi = mounds(23, 17)
+    p, q = np.diff(phi, axis=0) * 23 / 2, np.diff(phi, axis=1) * 17 / 1.5
+    slope = np.sqrt(np.mean(p**2) + np.mean(q**2))
+    logged = f"in the run: RMS height {phi.std():.4g}, RMS slope {slope:.4g}\n"
+    assert logged in result.stdout + result.stderr
+
+
+def test_the_log_leaves_out_a_ripple_that_the_grid_cannot_hold(tmp_path, saved, capsys):
+    x = np.arange(64)[:, None] + np.full(4, 0.5)
+    path = saved(np.sin(2 * np.pi * x / 64) + 0.3 * np.sin(2 * np.pi * x / 4))
+    flags = ["--n", "16x4", "--length", "16x4", "--t-end", "0", "--output", str(tmp_path / "run")]
+    assert main(["run", "--initial", str(path), *flags]) == 0
+    steps = np.diff(np.sin(2 * np.pi * (np.arange(16) + 0.5) / 16))
+    logged = f"in the run: RMS height 0.7071, RMS slope {np.sqrt(np.mean(steps**2)):.4g}\n"
+    assert logged in "".join(capsys.readouterr())
 
 
 def test_measured_text_then_its_config_then_its_snapshot(tmp_path, saved, launch, refusal_of):

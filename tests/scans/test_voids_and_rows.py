@@ -31,7 +31,13 @@ def test_a_void_is_the_mean_of_its_neighbours_and_nothing_else_changes(seed, sav
     neighbours = [around[2:, 1:-1], around[:-2, 1:-1], around[1:-1, 2:], around[1:-1, :-2]]
     assert_allclose(filled[is_void], np.nanmean(neighbours, axis=0)[is_void], atol=1e-12)
     assert_allclose(surface.read(slice(2, None), slice(1, 3)), filled[2:, 1:3])
-    assert f"voids filled by interpolation: {is_void.sum()} (" in notes(surface)[1]
+    assert (
+        f"voids filled by interpolation: {is_void.sum()} of {phi.size} points" in notes(surface)[1]
+    )
+
+
+def test_a_scan_without_voids_is_left_alone(saved, surface_of):
+    assert_allclose(surface_of(saved(SADDLE), fill_voids=True).read(), SADDLE, rtol=0)
 
 
 @pytest.mark.parametrize("delimiter", [",", ";", "\t"])
@@ -61,6 +67,9 @@ def test_missing_points(saved, surface_of, refusal_of):
 
 def test_too_many_voids(monkeypatch, saved, refusal_of):
     assert "up to half" in refusal_of(saved(np.where(ROW > 3, np.nan, SADDLE)), fill_voids=True)
+    with monkeypatch.context() as patch:
+        patch.setattr("parss.scans.height_map.VALUE_LIMIT", 62)
+        assert "limit for --fill-voids is 62" in refusal_of(saved(SADDLE), fill_voids=True)
     monkeypatch.setattr(corrections, "MOST_VOIDS", 6)
     assert "6 at most" in refusal_of(saved(np.where(ROW == 3, np.nan, SADDLE)), fill_voids=True)
 

@@ -93,9 +93,8 @@ class Header:
         ]
 
     def no_data(self) -> float:
-        negative = [
-            entry for entry in self._find("holes", "z") if entry.value < 0
-        ]  # A count cannot be.
+        # A negative number is no count of holes.
+        negative = [entry for entry in self._find("holes", "z") if entry.value < 0]
         return next((entry.value for entry in self._find("hole", "z") + negative), math.nan)
 
     def unit_of(self, axis: str) -> str:

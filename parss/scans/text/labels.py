@@ -196,9 +196,8 @@ def names_in(line: str) -> list[str]:
     line = re.sub(r"(?i)^[#%!/\s]*(columns?\s*:)?", "", line[:LONGEST_NAMES])
     separators = ",;|\t" if delimiter_of_names(line) else r"\s"
     names: list[str] = []
-    for word in filter(
-        None, map(str.strip, re.findall(rf'(?:{_BRACKETED}|[^{separators}"])+', line))
-    ):
+    words = re.findall(rf'(?:{_BRACKETED}|[^{separators}"])+', line)
+    for word in filter(None, map(str.strip, words)):
         is_unit = word[0] in "[(/" or length_symbol(word)
         if is_unit and names and len(names[-1]) < LONGEST_NAME and not written_unit(names[-1]):
             names[-1] += f" {word}"

@@ -9,7 +9,7 @@ import numpy as np
 
 from parss.errors import InputError
 from parss.scans.coordinates import even_step, refuse_profile, starts_with_axes, starts_with_axis
-from parss.scans.height_map import IMAGE_AXES, TEXT_LIMIT, HeightMap, require_small, valid_extent
+from parss.scans.height_map import HeightMap, image, valid_extent
 from parss.scans.text import xyz
 from parss.scans.text.header import Extent, Header
 from parss.scans.text.labels import understand, unit_in, written_unit
@@ -21,7 +21,6 @@ Layout = tuple[HeightMap, tuple[float, float] | None, list[str]]
 
 
 def open_text(path: Path, dataset: str | None, decimal: str | None, fill_voids: bool) -> HeightMap:
-    require_small(path, "a text file", TEXT_LIMIT)
     table = read_table(path, dataset, decimal, fill_voids)
     found, spacing, units = _layout(table, fill_voids)
     header, numbers = Header(table.header, found.shape), np.asarray(found.stored)
@@ -30,24 +29,15 @@ def open_text(path: Path, dataset: str | None, decimal: str | None, fill_voids: 
             f"{path}, {mismatch}: it is cut short, cropped, transposed or not one row a line; "
             "correct the table or that line"
         )
-    (extent, extent_unit), warnings = (
-        _extent_of_coordinates(found.shape, spacing, units, header)
-        if spacing
-        else (header.extent(), header.warnings())
-    )
+    (extent, extent_unit), doubts = header.extent(), header.warnings()
+    if spacing:
+        (extent, extent_unit), doubts = _extent_of_coordinates(found.shape, spacing, units, header)
     factor, height_unit = (1.0, units[2]) if units[2] else header.heights(numbers)
-    if factor == 1:
-        warnings += header.unused_factors(numbers)
-    return replace(
-        found,
-        extent=extent,
-        extent_unit=extent_unit,
-        height_unit=height_unit,
-        height_factor=factor,
-        no_data=header.no_data(),
-        notes=table.notes + [f"its numbers take the header's factor of {factor:g}"] * (factor != 1),
-        warnings=[f"{path}, {warning}" for warning in warnings],
-    )
+    doubts += header.unused_factors(numbers) if factor == 1 else []
+    notes = table.notes + [f"its numbers take the header's factor of {factor:g}"] * (factor != 1)
+    found = replace(found, notes=notes, warnings=[f"{path}, {doubt}" for doubt in doubts])
+    found = replace(found, height_factor=factor, no_data=header.no_data())
+    return found.sized(extent or (0, 0), extent_unit, height_unit)
 
 
 def _layout(table: Table, fill_voids: bool) -> Layout:
@@ -61,7 +51,7 @@ def _layout(table: Table, fill_voids: bool) -> Layout:
     _refuse_numbered_lines(table)
     _refuse_one_axis(table)
     _refuse_named_columns(table)
-    return HeightMap(path, values, "text matrix", IMAGE_AXES, True, table.place), None, [""] * 3
+    return image(path, values, "text matrix", place=table.place), None, [""] * 3
 
 
 def _between_margins(table: Table) -> Layout:
@@ -73,14 +63,10 @@ def _between_margins(table: Table) -> Layout:
     j = np.arange(1, values.shape[1])[:: 1 if across > 0 else -1]
     rows_are_y = not re.match(r"x\b[^\\]*\\", corner.lower())  # as in `x\y`
     first, second = "xy" if rows_are_y else "yx"
-    found = HeightMap(
-        table.path,
-        values[np.ix_(i, j)],
-        "text matrix with axes in its margins",
-        f"{first} from its first row, {second} from its first column",
-        rows_are_y,
-        place=lambda row, column: table.place(i[row], j[column]),
-    )
+    title = "text matrix with axes in its margins"
+    axes = f"{first} from its first row, {second} from its first column"
+    found = HeightMap(table.path, values[np.ix_(i, j)], title, axes, rows_are_y)
+    found = replace(found, place=lambda row, column: table.place(i[row], j[column]))
     spacing = (abs(across), abs(down)) if rows_are_y else (abs(down), abs(across))
     # The corner may give units, as in `Height (nm)`, `y/x [um]` or `y [nm] \ x [um]`.
     if understand(f"{corner} unit") == ("unit", "z"):

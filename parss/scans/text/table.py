@@ -7,7 +7,7 @@ import csv
 import re
 from array import array
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -28,9 +28,10 @@ LINES_ABOVE_NAMES = 1000  # searched for the names of columns x and y
 # A spreadsheet's #N/A and #DIV/0! are holes, and must not pass for comments.
 _COMMENT = re.compile(r'\s*"?(#(?!N/A|NV\b|[A-Z/0]+[!?]|#+[,;\t]\s*[-\d#])|%|!|//)')
 _TRAILING_COMMENT = re.compile(r"\s#\s.*")
+_PROSE = re.compile(r"(?i)^[\d.+-]|[:=]|\b(and|in|along)\b(?![\])])")
 _BLANK = re.compile(r'[\s,;|"]*')
 
-Line = tuple[int, str]  # its number in the file, and its text
+Lines = list[tuple[int, str]]  # each with its number in the file
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ class Table:
     values: np.ndarray
     line_numbers: list[int]  # of each row
     column_numbers: Sequence[int]  # in the file, of each column
-    header: list[Line]  # the lines above the first row
+    header: Lines  # the lines above the first row
     first_row: list[str]  # as written
     first_column: list[str]  # its top, as written
     corner: str  # its first cell, which between two axes may be empty or a label
@@ -53,9 +54,7 @@ def read_table(path: Path, dataset: str | None, decimal: str | None, fill_voids:
     """Only numbers and units matter here, so the header may be in any code page."""
     text = read_text(path)
     if text.count("\n") > MOST_LINES:
-        raise InputError(
-            f"{path} has over {MOST_LINES:,} lines, which is the limit for a text file"
-        )
+        raise InputError(f"{path} has over {MOST_LINES:,} lines, which is the limit for text")
     if UNKNOWN_CHARACTER in text:
         text = _with_angstroms(text, path.read_bytes())
     text = text.replace("−", "-").replace("–", "-").replace("\u200b", "")
@@ -67,8 +66,7 @@ def read_table(path: Path, dataset: str | None, decimal: str | None, fill_voids:
             lines.append((number, _TRAILING_COMMENT.sub("", line) if "#" in line else line))
     del text
     try:
-        columns = _keep_points(path, lines, comments, dataset)
-        return _table(path, lines, comments, columns, decimal, fill_voids)
+        return _table(path, lines, comments, dataset, decimal, fill_voids)
     except csv.Error as error:
         raise InputError(f"{path} has unbalanced quotes: {error}") from None
 
@@ -80,9 +78,7 @@ def _with_angstroms(text: str, content: bytes) -> str:
     return re.sub(r"[^\0-\x7f]+", lambda run: "Å" if next(is_angstrom, False) else run[0], text)
 
 
-def _keep_points(
-    path: Path, lines: list[Line], comments: list[Line], dataset: str | None
-) -> list[int]:
+def _keep_points(path: Path, lines: Lines, comments: Lines, dataset: str | None) -> list[int]:
     """If columns are named x, y and more than one other, keep only x, y and that of the heights.
 
     Changes the lines and comments in place, and returns the numbers of the columns that it kept.
@@ -117,24 +113,15 @@ def _keep_points(
 
 def _are_column_names(names: list[str], row: list[str]) -> bool:
     """Whether these fit the row, and are not a sentence such as `x and y in um`."""
-    is_prose = any(
-        re.search(r"(?i)^[\d.+-]|[:=]|\b(and|in|along)\b(?![\])])", name) for name in names
-    )
     # The last cell may be empty, or a remark of several words.
-    has_more_numbers = any(map(dialect.is_number_like, row[len(names) - 1 :][:1])) and len(
-        row
-    ) > len(names)
-    return len(row) >= len(names) - 1 and not (is_prose or has_more_numbers)
+    has_more_numbers = len(row) > len(names) and dialect.is_number_like(row[len(names) - 1])
+    return len(row) >= len(names) - 1 and not (has_more_numbers or any(map(_PROSE.search, names)))
 
 
 def _table(
-    path: Path,
-    lines: list[Line],
-    comments: list[Line],
-    column_numbers: Sequence[int],
-    decimal: str | None,
-    fill_voids: bool,
+    path: Path, lines: Lines, comments: Lines, dataset: str | None, decimal: str | None, voids: bool
 ) -> Table:
+    column_numbers = _keep_points(path, lines, comments, dataset)
     # The end of the file is the part least likely to be header.
     numeric = (line for _, line in reversed(lines) if dialect.is_numeric_line(line))
     sample = list(islice(numeric, SAMPLE_LINES))[::-1]
@@ -159,20 +146,16 @@ def _table(
 
     def cells(line: str) -> list[str]:
         fields = dialect.split(line, delimiter)
-        if fill_voids and delimiter and line.count(delimiter) >= width - 1:
+        if voids and delimiter and line.count(delimiter) >= width - 1:
             fields += [""] * (width - len(fields))
         return fields if any(fields[:margin]) else fields[margin:]
 
     mark = _choose_mark(path, body, delimiter, decimal)
-    numbers = dialect.Numbers(mark, stated=decimal is not None, has_voids=fill_voids)
+    numbers = dialect.Numbers(mark, stated=decimal is not None, has_voids=voids)
     corner, first_row = _corner(cells(body[0][1]), width - margin, numbers)
-
-    def rows() -> Iterator[tuple[int, list[str]]]:
-        yield body[0][0], first_row
-        yield from ((number, cells(line)) for number, line in islice(body, 1, None))
-
     values, columns = array("d"), column_numbers or range(margin + 1, width + 1)
-    for number, fields in rows():
+    for number, line in body:
+        fields = first_row if number == body[0][0] else cells(line)
         try:
             if len(fields) != width - margin:
                 raise ValueError
@@ -193,7 +176,7 @@ def _table(
         column_numbers=columns,
         header=header,
         first_row=first_row,
-        first_column=[fields[0] for _, fields in islice(rows(), SAMPLE_LINES)],
+        first_column=[first_row[0], *(cells(line)[0] for _, line in body[1:SAMPLE_LINES])],
         corner=corner,
         notes=notes,
     )
@@ -229,16 +212,14 @@ def _is_title(line: str, delimiter: str | None, width: int) -> bool:
     return starts_with_word or (2 * numbers < len(filled) and not dialect.is_numeric_line(line))
 
 
-def _refuse_second_table(path: Path, header: list[Line], later_comments: list[Line]) -> None:
+def _refuse_second_table(path: Path, header: Lines, later_comments: Lines) -> None:
     labels = {line.partition(":")[0] for _, line in header if ":" in line}
     for number, line in later_comments:
         if line.partition(":")[0] in labels:
-            raise InputError(
-                f"{path}, line {number}: a second header begins; save one surface a file"
-            )
+            raise InputError(f"{path}, line {number}: a second header begins; save one scan a file")
 
 
-def _choose_mark(path: Path, body: list[Line], delimiter: str | None, decimal: str | None) -> str:
+def _choose_mark(path: Path, body: Lines, delimiter: str | None, decimal: str | None) -> str:
     """The decimal mark: the one asked for, or the one that the numbers prove."""
     # Between commas, a number can hold a comma only inside quotes.
     has_commas = any("," in line and (delimiter != "," or '"' in line) for _, line in body)

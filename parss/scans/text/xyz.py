@@ -1,17 +1,12 @@
 """Rows of x, y and z, in any order, put on the regular grid that they sample."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
 from parss.errors import InputError
-from parss.scans.coordinates import (
-    OFF_CENTRE,
-    even_step,
-    fills_a_grid,
-    line_profile,
-    starts_with_axis,
-)
+from parss.scans import coordinates
 from parss.scans.corrections import require_few_voids
 from parss.scans.height_map import FILL_ADVICE, HeightMap
 from parss.scans.text.labels import first_words, names_in, written_unit
@@ -44,14 +39,14 @@ def column_names(table: Table) -> list[str]:
 def holds_points(values: np.ndarray) -> bool:
     """Whether a table without names is XYZ, and not a narrow matrix."""
     if values.shape[1] > 3:  # several channels, perhaps
-        return len(values) >= 2 * values.shape[1] and fills_a_grid(values)
+        return len(values) >= 2 * values.shape[1] and coordinates.fills_a_grid(values)
     if values.shape[1] != 3 or len(values) < 4:
         return False
-    if len(values) > LONGEST_MATRIX or fills_a_grid(values):
+    if len(values) > LONGEST_MATRIX or coordinates.fills_a_grid(values):
         return True
     # Points along a straight line.
-    is_straight = np.all(values[:, 0] == values[0, 0]) or even_step(values[:, 0])
-    return bool(is_straight) and starts_with_axis(values[:, 1:])
+    is_straight = np.all(values[:, 0] == values[0, 0]) or coordinates.even_step(values[:, 0])
+    return bool(is_straight) and coordinates.starts_with_axis(values[:, 1:])
 
 
 def from_points(table: Table, fill_voids: bool) -> tuple[HeightMap, tuple[float, float], list[str]]:
@@ -65,8 +60,8 @@ def from_points(table: Table, fill_voids: bool) -> tuple[HeightMap, tuple[float,
         raise InputError(f"{path}, {table.place(row, column)}: the value is NaN or infinite")
     for column in (x_column, y_column):
         never_turns = abs(np.sign(np.diff(values[:, column])).sum()) == len(values) - 1
-        if never_turns and starts_with_axis(values[:, [column, z_column]]):
-            raise line_profile(path, "its points lie along one path")
+        if never_turns and coordinates.starts_with_axis(values[:, [column, z_column]]):
+            raise coordinates.line_profile(path, "its points lie along one path")
     i, x_origin, x_step = _cells(table, x_column, "x")
     j, y_origin, y_step = _cells(table, y_column, "y")
     shape = int(i.max()) + 1, int(j.max()) + 1
@@ -92,22 +87,19 @@ def from_points(table: Table, fill_voids: bool) -> tuple[HeightMap, tuple[float,
     row_of_cell.flat[cells] = order
     names = column_names(table)
     units = [written_unit(name) for name in names] if len(names) == 3 else 3 * [""]
-    found = HeightMap(
-        path,
-        np.where(row_of_cell < 0, np.nan, values[row_of_cell, z_column]),
-        "XYZ points",
-        f"x from column {x_column + 1}, y from column {y_column + 1}",
-        place=lambda row, column: table.place(row_of_cell[row, column], z_column),
-    )
+    heights = np.where(row_of_cell < 0, np.nan, values[row_of_cell, z_column])
+    axes = f"x from column {x_column + 1}, y from column {y_column + 1}"
+    found = HeightMap(path, heights, "XYZ points", axes)
+    found = replace(found, place=lambda *cell: table.place(row_of_cell[cell], z_column))
     return found, (x_step, y_step), [units[x_column], units[y_column], units[z_column]]
 
 
 def _cells(table: Table, column: int, axis: str) -> tuple[np.ndarray, float, float]:
     """Each point's cell along one axis, the first centre, and the spacing."""
-    coordinates = table.values[:, column]
-    distinct, which = np.unique(coordinates, return_inverse=True)
+    positions = table.values[:, column]
+    distinct, which = np.unique(positions, return_inverse=True)
     if len(distinct) < 2:
-        raise line_profile(table.path, f"it has a single value of {axis}")
+        raise coordinates.line_profile(table.path, f"it has a single value of {axis}")
     gaps = np.diff(distinct)
     # A quantile of the gaps, weighted by their size. It ignores the many tiny gaps that
     # rounding leaves, and the few wide ones of missing lines.
@@ -115,11 +107,11 @@ def _cells(table: Table, column: int, axis: str) -> tuple[np.ndarray, float, flo
     typical = rising[np.searchsorted(np.cumsum(rising), 0.3 * rising.sum())]
     cells = np.concatenate([[0], np.cumsum(np.rint(gaps / typical))]).astype(np.int64)[which]
     origin, step = float(distinct[0]), float(distinct[-1] - distinct[0]) / int(cells.max())
-    misses = np.abs(coordinates - (origin + cells * step)) / step
-    if misses.max() > OFF_CENTRE:
+    misses = np.abs(positions - (origin + cells * step)) / step
+    if misses.max() > coordinates.OFF_CENTRE:
         row = int(misses.argmax())
         raise InputError(
-            f"{table.path}, {table.place(row, column)}: {axis} = {coordinates[row]:g} is off the "
+            f"{table.path}, {table.place(row, column)}: {axis} = {positions[row]:g} is off the "
             "regular grid that XYZ points must fill; interpolate onto one, or print more digits"
         )
     return cells, origin, step
