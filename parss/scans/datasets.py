@@ -133,7 +133,7 @@ def _labelled(
 
     def read(*window: slice) -> np.ndarray:
         heights = _unpacked(fetch(tuple(stored_index(*window))), attributes)
-        return np.flip(heights, [number for number, at in enumerate(kept) if is_falling[at]])
+        return np.flip(heights, tuple(axis for axis, at in enumerate(kept) if is_falling[at]))
 
     def place(*cell: int) -> str:
         index = stored_index(*(slice(at, at + 1) for at in cell))

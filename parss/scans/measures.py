@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import fft, ndimage, optimize
 
 from parss.errors import InputError
 from parss.grid import Grid, cell_centres, strips
@@ -72,12 +72,13 @@ class ScanSurface(PeriodicSurface):
             yield (rising + falling) / (2 * h_x), (rising - falling) / (2 * h_y)
 
     def modes(self) -> Iterator[Modes]:
-        """The modes under a Hann window, scaled so that their power is the heights' variance."""
+        """The modes under a Hann window, adjusted so that their power is the heights' variance."""
         window = np.outer(*(np.sin(cell_centres(n, np.pi / n)) ** 2 for n in self.grid.shape))
         heights = self._heights - self.mean
         heights = window * (heights - np.average(heights, weights=window))
-        heights *= math.sqrt(self.central_moments[0] / (heights.var() or 1))
-        return PeriodicSurface(self.grid, heights.__getitem__).modes()
+        heights /= math.sqrt(np.mean(window**2))
+        parts = list(PeriodicSurface(self.grid, heights.__getitem__).modes())
+        return _with_total_power(parts, self.central_moments[0])
 
     def mean_square_differences(self, distances: np.ndarray) -> np.ndarray:
         """H(r), averaged over the directions in which r spans at most half of the scan."""
@@ -89,6 +90,31 @@ class ScanSurface(PeriodicSurface):
         values = ndimage.map_coordinates(table, middle + shifts, order=3, mode="mirror")
         fits = np.all(np.abs(shifts) <= middle * (1 + 1e-9), axis=0)
         return np.maximum(values.mean(axis=1, where=fits), 0)
+
+
+def _with_total_power(parts: list[Modes], variance: float) -> Iterator[Modes]:
+    """A window weights the middle of a scan, so its modes miss the variance by some part.
+
+    The strongest modes make up the difference, since their errors are the largest. One factor for
+    all would also shift the weak, short waves, which the window measures well.
+    """
+    powers = [part.power for part in parts]
+    strongest = max(float(power.max()) for power in powers)
+    if not (strongest and variance):
+        return iter(parts)
+    shares = [np.abs(part.coefficients) ** 2 / strongest for part in parts]
+
+    def gains(change: float) -> list[np.ndarray]:
+        return [(1 + math.expm1(abs(change)) * share) ** np.sign(change) for share in shares]
+
+    def excess(change: float) -> float:
+        return math.log(sum(map(np.vdot, powers, gains(change))) / variance)
+
+    best = gains(optimize.brentq(excess, -100, 100))
+    return (
+        part._replace(coefficients=part.coefficients * np.sqrt(gain))
+        for part, gain in zip(parts, best, strict=True)
+    )
 
 
 def _mean_squares_by_shift(heights: np.ndarray) -> np.ndarray:

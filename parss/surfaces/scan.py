@@ -70,8 +70,8 @@ class InitialSurface:
         if given := domain_length(vars(settings), self.shape):
             return given
         if extent and (settings.length_scale or self.source.snapshot):
-            factor = settings.length_scale or 1
-            return extent[0] * factor, extent[1] * factor
+            scale = settings.length_scale or 1
+            return extent[0] * scale, extent[1] * scale
         if extent and (factor := in_units(self.source.extent_unit, settings.units.length)):
             # Rounded, so that 80 nm in units of 20 nm is 4, from whatever unit it came.
             return float(f"{extent[0] * factor:.14g}"), float(f"{extent[1] * factor:.14g}")

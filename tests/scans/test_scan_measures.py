@@ -94,6 +94,20 @@ def test_edges_do_not_leak_into_the_spectrum(scan_file):
     assert factor.values[factor.wavenumber > 1.5e9].max() < 1e-7 * factor.values.max()
 
 
+@pytest.mark.parametrize("shape_of_hill", [np.sin, np.cos])
+def test_short_waves_keep_their_level_under_a_hill(shape_of_hill):
+    """The window sees too much of a hill in the middle, and too little of one at the edge."""
+    x, y = np.pi * (np.indices((96, 96)) + 0.5) / 96
+    noise = np.random.default_rng(0).normal(size=x.shape)
+    result = measure(as_scan(noise + 300 * (shape_of_hill(x) * shape_of_hill(y)) ** 4))
+    factor = result.structure_factor
+    short = factor.wavenumber > 1
+    level = np.average(factor.values[short], weights=factor.modes[short]) / SPACING.prod()
+    # The window leaves about one mode in eight independent.
+    assert abs(level - 1) < 3 * math.sqrt(8 / factor.modes[short].sum())
+    assert_allclose(factor.modes @ factor.values / (96**2 * SPACING.prod()), result.roughness**2)
+
+
 def test_gentle_slopes_get_narrow_bins(scan_file):
     heights = 0.002 * np.abs(np.arange(60) - 30)[:, None] + np.zeros(20)
     assert_allclose(measure_scan(scan_file(heights)).measures.slopes.peak, 0.002, rtol=0.03)

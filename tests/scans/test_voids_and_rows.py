@@ -59,6 +59,23 @@ def test_a_void_at_the_end_of_a_row_is_no_ragged_row(saved, surface_of, refusal_
     assert "ragged" in refusal_of(saved(text(rows, ",")), fill_voids=True)
 
 
+@pytest.mark.parametrize("cell", ["nan", "n/a", "#DIV/0!", "-NaN"])
+def test_a_void_in_the_first_cell(cell, phi, saved, surface_of):
+    rows = phi.T.tolist()
+    rows[0][0], phi[0, 0] = cell, (phi[0, 1] + phi[1, 0]) / 2
+    assert_allclose(surface_of(saved(text(rows, ",")), fill_voids=True).read(), phi)
+
+
+@pytest.mark.parametrize("void", range(4))
+def test_a_void_never_makes_another_column_the_heights(void, phi, saved, surface_of, refusal_of):
+    rows = [[i, j, z, 7.5] for (i, j), z in np.ndenumerate(phi)]
+    rows[void][2] = ""
+    path = saved("x,y,z,phase\n" + text(rows, ","))
+    assert "--fill-voids" in refusal_of(path)
+    assert_allclose(surface_of(path, fill_voids=True).read()[1:], phi[1:])
+    assert "from trace, phase" in refusal_of(saved("x,y,trace,phase\n" + text(rows, ",")))
+
+
 def test_missing_points(saved, surface_of, refusal_of):
     points = [(i, j, z) for (i, j), z in np.ndenumerate(SADDLE) if (i, j) != (4, 2)]
     assert "--fill-voids" in refusal_of(saved(text(points, " ")))

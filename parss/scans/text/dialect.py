@@ -9,7 +9,7 @@ _NUMBER_LIKE = re.compile(
     r"[+-]?[.,]?\d[\d.,'’]*([eEdD][+-]?\d+)?|[+-]?(nan|inf|infinity)|n/?a|none|null",  # noqa: RUF001
     re.IGNORECASE,
 )
-VOID = re.compile(r"|#?n/?a|none|null|#NV|#[A-Z/0]+[!?]", re.IGNORECASE)
+VOID = re.compile(r"|[+-]?nan|#?n/?a|none|null|#NV|#[A-Z/0]+[!?]", re.IGNORECASE)
 _FRACTION = re.compile(r"\d+([eEdD][+-]?\d+)?")
 _DATE = re.compile(r"\d\d?\.\d\d?\.\d{2,4}")
 _SPACED_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(\s\d{3})+([.,]\d*)?")

@@ -11,6 +11,7 @@ from parss.errors import InputError
 from parss.scans.coordinates import even_step, refuse_profile, starts_with_axes, starts_with_axis
 from parss.scans.height_map import HeightMap, image, valid_extent
 from parss.scans.text import xyz
+from parss.scans.text.dialect import VOID
 from parss.scans.text.header import Extent, Header
 from parss.scans.text.labels import understand, unit_in, written_unit
 from parss.scans.text.table import Table, read_table
@@ -140,8 +141,8 @@ def _refuse_one_axis(table: Table) -> None:
                 f"coordinates of line profiles do; if the rest is a surface, remove that {kind} "
                 "or give both axes, evenly spaced; if it holds heights, save them as .npy"
             )
-    if np.isnan(values[0, 0]) and table.corner.lower() != "nan":
+    if np.isnan(values[0, 0]) and not (table.corner and VOID.fullmatch(table.corner)):
         raise InputError(
             f"{table.path}, {table.place(0, 0)}: the value is missing; if the table has row and "
-            "column labels, remove them, or make both evenly spaced coordinates"
+            "column labels, remove them or space them evenly; if it is a void, write nan there"
         )

@@ -28,6 +28,7 @@ LINES_ABOVE_NAMES = 1000  # searched for the names of columns x and y
 # A spreadsheet's #N/A and #DIV/0! are holes, and must not pass for comments.
 _COMMENT = re.compile(r'\s*"?(#(?!N/A|NV\b|[A-Z/0]+[!?]|#+[,;\t]\s*[-\d#])|%|!|//)')
 _TRAILING_COMMENT = re.compile(r"\s#\s.*")
+# A sentence such as `x and y in um` names no columns.
 _PROSE = re.compile(r"(?i)^[\d.+-]|[:=]|\b(and|in|along)\b(?![\])])")
 _BLANK = re.compile(r'[\s,;|"]*')
 
@@ -88,19 +89,17 @@ def _keep_points(path: Path, lines: Lines, comments: Lines, dataset: str | None)
         words, below = first_words(names), bisect.bisect(lines, (number + 1, ""))
         if len(names) < 4 or (words.count("x"), words.count("y")) != (1, 1):
             continue
-        # The first row below the names may give their units, so look at the second.
         delimiter, axes = delimiter_of_names(line), {words.index("x"), words.index("y")}
-        fields = dialect.split(lines[min(below + 1, len(lines) - 1)][1], delimiter) if lines else []
-        numeric = {index for index, field in enumerate(fields) if dialect.is_number_like(field)}
-        others = {names[index]: index for index in sorted(numeric - axes) if index < len(names)}
-        if axes < numeric and others and _are_column_names(names, fields):
+        rows = (dialect.split(text, delimiter) for _, text in lines[below : below + SAMPLE_LINES])
+        if not any(map(_PROSE.search, names)) and any(_fits(row, len(names), axes) for row in rows):
             break
     else:
         refuse_dataset(path, dataset)
         return []
-    likely = [name for name, index in others.items() if words[index] in ("z", "height")]
-    choices = likely if likely and dataset is None else list(others)
-    kept = sorted([*axes, others[choose(path, choices, dataset, "column of heights")]])
+    others = [name for index, name in enumerate(names) if index not in axes]
+    likely = [name for name, word in zip(names, words, strict=True) if word in ("z", "height")]
+    chosen = choose(path, others if dataset else likely or others, dataset, "column of heights")
+    kept = sorted([*axes, names.index(chosen)])
     for index, (at, text) in enumerate(islice(lines, below, None), start=below):
         fields = dialect.split(text, delimiter)
         cells = [fields[column] if column < len(fields) else "" for column in kept]
@@ -111,11 +110,11 @@ def _keep_points(path: Path, lines: Lines, comments: Lines, dataset: str | None)
     return [column + 1 for column in kept]
 
 
-def _are_column_names(names: list[str], row: list[str]) -> bool:
-    """Whether these fit the row, and are not a sentence such as `x and y in um`."""
-    # The last cell may be empty, or a remark of several words.
-    has_more_numbers = len(row) > len(names) and dialect.is_number_like(row[len(names) - 1])
-    return len(row) >= len(names) - 1 and not (has_more_numbers or any(map(_PROSE.search, names)))
+def _fits(row: list[str], columns: int, axes: set[int]) -> bool:
+    """Whether a row has these columns. The last may be empty, or a remark of several words."""
+    numeric = {index for index, field in enumerate(row) if dialect.is_number_like(field)}
+    has_more_numbers = len(row) > columns and columns - 1 in numeric
+    return axes < numeric and len(row) >= columns - 1 and not has_more_numbers
 
 
 def _table(
@@ -270,5 +269,5 @@ def _problem(
             return f", column {column}: {field[:40]!r} {error}{hint * is_note}"
     return (
         f" has {len(fields)} values where other rows have {len(columns)}: "
-        f"the table is ragged or has a hole{hint * is_first}"
+        f"the table is ragged or has a hole (--fill-voids fills an empty cell){hint * is_first}"
     )
