@@ -50,6 +50,15 @@ def test_gwyddion_sees_the_extent_heights_and_orientation(ending, runs, tmp_path
         assert_allclose(field.data, up * run.snapshots[-1].read().T, rtol=1e-7)
 
 
+@pytest.mark.slow
+def test_gwyddion_opens_a_line_saved_in_single_precision(tmp_path):
+    settings = {"n": "9x1", "length": 0.3, "t_end": 0.002, "snapshots": [0.001]}
+    run = parss.run(**settings, snapshot_precision="single", output=tmp_path / "line")
+    path, seen = exported(run.path, tmp_path / "a.gwy", "--time", "0.001"), tmp_path / "seen.gwy"
+    subprocess.run(["gwyddion", f"--convert-to-gwy={seen}", path], check=True, timeout=60)
+    assert_array_equal(gwyfile.load(str(seen))["/0/data"].data, run.snapshots[1].read().T)
+
+
 @pytest.mark.parametrize("ending", ["gsf", "gwy", "txt", "CSV"])
 def test_a_film_comes_back_as_it_left(ending, runs, tmp_path, surface_of):
     for run, settings in zip(runs, ({"length_scale": 1}, UNITS), strict=True):
