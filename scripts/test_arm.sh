@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Run the numerical tests on 64-bit ARM, emulated by qemu. Needs no root, and is not part of CI.
 #
-#     scripts/test_arm.sh [arguments of pytest]     by default, the folders of numerical tests
+#     scripts/test_arm.sh [arguments of pytest]     by default, a choice of the numerical tests
 #
 # It needs qemu-aarch64-static (Debian's qemu-user-static) and micromamba. Python comes from
 # conda-forge, and the packages and MPICH from PyPI. They are kept in ~/.cache/parss/arm.
@@ -55,6 +55,15 @@ export QEMU=$qemu QEMU_CPU=${QEMU_CPU:-neoverse-n1}
 export QEMU_LD_PREFIX=$prefix/aarch64-conda-linux-gnu/sysroot
 export PATH=$prefix/bin:$PATH NUMBA_CACHE_DIR=$prefix/cache
 
-(($#)) || set -- tests/{compiler,equation,growth,parallel,solver,stepping}
+# Compiling is what takes the time, so these use most kernels and few formulas.
+(($#)) || set -- \
+    tests/stepping/test_reference_values.py::test_the_discrete_smooth_case \
+    tests/growth/test_random_numbers.py \
+    tests/growth/test_scheme.py::test_a_step_with_every_term_is_the_plain_one \
+    "tests/growth/test_scheme.py::test_every_process_grid_gives_the_same_bits[2]" \
+    tests/stepping/test_reference_values.py::test_every_solver_and_preconditioner_gives_the_reference \
+    tests/growth/test_exact_answers.py::test_a_linear_film_has_the_exact_spectrum_at_any_step \
+    tests/stepping/test_reference_values.py::test_adaptive_steps_approach_li_liu_at_second_order_in_h \
+    tests/compiler/test_primitives.py
 python -c 'import platform; print("Python", platform.python_version(), "on", platform.machine())'
 exec python -m pytest -p no:cacheprovider --timeout 3600 "$@"

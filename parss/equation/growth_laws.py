@@ -37,5 +37,6 @@ VILLAIN_LAI_DAS_SARMA = {
     1: GrowthLaw("Villain–Lai–Das Sarma", 0.94, 2.88),
     2: GrowthLaw("Villain–Lai–Das Sarma", Fraction(2, 3), Fraction(10, 3)),
 }
-# Facets keep their slope, and noise makes the size grow as t^(1/3) (cond-mat/9803063).
+# Facets keep their slope, and the size grows as t^(1/3): on a line because of the noise
+# (cond-mat/9803063), and on a plane with or without it.
 NOISY_MOUNDS = GrowthLaw("mounds under noise", Fraction(1), Fraction(3))

@@ -23,9 +23,10 @@ class Forcing(Term):
 
     extra_bytes = 8
     is_steady = False  # the same at all times, so it is evaluated once
+    is_uniform = False  # the same in all places, so it makes no slopes
 
-    def rate(self, x: Any, y: Any, t: float) -> Any:
-        """Its values at the cell centres, from a column of x and a row of y."""
+    def rate(self, x: Any, y: Any, t: Any) -> Any:
+        """Its values at the cell centres, from x, y and t that broadcast together."""
         raise NotImplementedError
 
 

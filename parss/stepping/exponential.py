@@ -14,6 +14,7 @@ from parss.kernels.padding import row_pitch
 from parss.kernels.residual import GHOSTS
 from parss.parallel.field import Domain, Field
 from parss.settings.declarations import Settings, equation_of
+from parss.settings.schedules import reached
 from parss.stepping.exponential_series import MOST_SUBSTEPS, StepSeries, step_series
 from parss.stepping.exponential_step import ExponentialStep, is_corrected
 from parss.stepping.forcing import ForcingField
@@ -21,13 +22,13 @@ from parss.stepping.scheme import Scheme, StepCounts
 
 log = logging.getLogger(__name__)
 
-CHECK_EVERY = 64  # steps: the ranks then agree on whether the film has blown up
+CHECK_EVERY = 64  # steps: the ranks then agree on the steepest slope
 
 
 class ExponentialScheme(Scheme):
-    """A steep start is unstable at a `dt` that suits the film later, so its steps are split.
+    """A step is split into parts while the film is too steep for `dt`, as a random start is.
 
-    After each such step the steepest slope is measured. A maximum is the same on any process grid.
+    The steepest slope decides, at fixed step numbers. A maximum is the same on any process grid.
     """
 
     def __init__(self, domain: Domain, settings: Settings) -> None:
@@ -42,7 +43,11 @@ class ExponentialScheme(Scheme):
         self._forcing = ForcingField(equation.forcings, domain) if equation.forcings else None
         if self._forcing and not self._step.is_line:
             self._step.source = self._forcing.field
-        self._is_starting, self._forcing_is_current = True, False
+        self._forcing_is_current = self._has_warned = False
+        self._start_slope = 0.0
+        self._runaway_slope = self._limits.runaway_slope(self._dt / self._series.substeps)
+        # Nothing tells how fast such a forcing steepens the film.
+        self._checks_every_step = not all(term.is_uniform for term in equation.forcings)
 
     def __str__(self) -> str:
         return describe(self._usual_series)
@@ -56,6 +61,11 @@ class ExponentialScheme(Scheme):
                 f"dt {settings.dt:g} is too long for the explicit terms of scheme exponential: "
                 f"past about {longest:.2g} the film is wrong or blows up. Without dt, the step is "
                 f"{default_step(equation, grid):g}"
+            )
+        span = settings.t_end - settings.t_start
+        if 0 < span < settings.dt and not reached(span, settings.dt):
+            log.warning(
+                f"one step of dt {settings.dt:g} passes t_end: give a dt of at most {span:g}"
             )
 
     @classmethod
@@ -77,7 +87,8 @@ class ExponentialScheme(Scheme):
 
     def advance(self) -> None:
         progress = self.progress
-        if self._is_starting:
+        is_split = self._series is not self._usual_series
+        if is_split or self._checks_every_step or progress.step % CHECK_EVERY == 0:
             self._choose_substeps()
         substeps = self._series.substeps
         for k in range(substeps):
@@ -88,14 +99,15 @@ class ExponentialScheme(Scheme):
             self._step.take(time)
         progress.step += 1
         progress.time = progress.start_time + progress.step * self._dt
-        if progress.step % CHECK_EVERY == 0:
-            self._check_slopes()
+
+    def check_surface(self) -> None:
+        self._steepest_slope()
 
     def heights(self, time: float) -> np.ndarray:
         return self._heights
 
     def surface(self, time: float) -> tuple[Field, float]:
-        self._check_slopes()
+        self.check_surface()
         heights = self._heights
         mean = self._domain.world.sum(np.array([heights.sum()]))[0] / self._domain.grid.cells
         np.subtract(heights, mean, out=self._spare.cells)
@@ -103,15 +115,15 @@ class ExponentialScheme(Scheme):
         return self._spare, mean
 
     def state(self) -> dict[str, Any]:
-        self._check_slopes()
+        self.check_surface()
         return {
             "progress": dataclasses.asdict(self.progress),
             "substeps": self._series.substeps,
-            "is_starting": self._is_starting,
+            "start_slope": self._start_slope,
         }
 
     def restore(self, state: dict[str, Any]) -> None:
-        self.progress, self._is_starting = StepCounts(**state["progress"]), state["is_starting"]
+        self.progress, self._start_slope = StepCounts(**state["progress"]), state["start_slope"]
         self._series = self._series_in(state["substeps"])
 
     def fields(self) -> dict[str, Field]:
@@ -131,27 +143,41 @@ class ExponentialScheme(Scheme):
         return step_series(self._equation, self._domain.grid, self._dt, substeps)
 
     def _use(self, series: StepSeries) -> None:
-        self._series, step = series, self._dt / series.substeps
-        self._runaway_slope = self._limits.runaway_slope(step)
-        self._step.prepare(step, series)
+        self._series = series
+        self._step.prepare(self._dt / series.substeps, series)
 
     def _choose_substeps(self) -> None:
-        """As many as the steepest slope needs, and never more than the last step had."""
-        [slope] = self._domain.world.max(np.array([self._step.steepest_slope()]))
-        needed = 1
+        """A power of two, so that each part is at most half of the longest stable step."""
+        slope, usual, parts = self._steepest_slope(), self._usual_series.substeps, 1.0
         if slope > self._limits.steepest_expected:
             parts = 2 * self._dt / max(self._limits.stable_step(slope), 1e-300)
-            needed = 2 ** math.ceil(math.log2(min(max(parts, 1), 2 * MOST_SUBSTEPS)))
-        if self.progress.step:
-            needed = min(needed, self._series.substeps)
-        elif needed > MOST_SUBSTEPS:
-            raise RunError(
-                f"the initial surface has slopes of {slope:.3g}, too steep for scheme exponential "
-                f"even in {MOST_SUBSTEPS} parts of dt: smooth it, or use a shorter dt"
+        if self.progress.step == 0:
+            self._start_slope = slope
+            if parts > MOST_SUBSTEPS:
+                raise RunError(
+                    f"the initial surface has slopes of {slope:.3g}, too steep for scheme "
+                    f"exponential even in {MOST_SUBSTEPS} parts of dt: smooth it, or shorten dt"
+                )
+        substeps = 2 ** math.ceil(math.log2(min(max(parts, usual), MOST_SUBSTEPS)))
+        if substeps != self._series.substeps:
+            self._use(self._series_in(substeps))
+        if substeps > 2 * usual and slope > self._start_slope and not self._has_warned:
+            self._has_warned = True
+            log.warning(
+                f"at t = {self.progress.time:.6g} the film has slopes of {slope:.3g}, too steep "
+                f"for dt {self._dt:g}: steps are taken in parts for as long as that lasts"
             )
-        self._is_starting = needed > self._usual_series.substeps
-        if max(needed, self._usual_series.substeps) != self._series.substeps:
-            self._use(self._series_in(needed))
+
+    def _steepest_slope(self) -> float:
+        """Of the whole film. Raises on all ranks if it has blown up."""
+        progress = self.progress
+        [slope] = self._domain.world.max(np.array([self._step.steepest_slope()]))
+        if progress.step and slope > max(self._runaway_slope, 2 * self._start_slope):
+            raise RunError(
+                f"the film blew up by step {progress.step} (t = {progress.time:.6g}). "
+                + self._limits.cause_of_runaway(self._dt)
+            )
+        return slope
 
     def _evaluate_forcing(self, forcing: ForcingField, start: float) -> None:
         """At the middle of the step, but not past `t_end`, where it need not be defined."""
@@ -160,16 +186,6 @@ class ExponentialScheme(Scheme):
         if self._step.is_line:
             self._step.as_block(self._step.source)[...] = forcing.field.cells
         self._forcing_is_current = all(term.is_steady for term in self._equation.forcings)
-
-    def _check_slopes(self) -> None:
-        """Raise on all ranks if the film has blown up."""
-        progress = self.progress
-        blown_up = progress.step > 0 and self._step.steepest_slope() > self._runaway_slope
-        if self._domain.world.poll(blown_up):
-            raise RunError(
-                f"the film blew up by step {progress.step} (t = {progress.time:.6g}). "
-                + self._limits.cause_of_runaway(self._dt)
-            )
 
 
 def series_of(settings: Settings) -> StepSeries:

@@ -8,9 +8,11 @@ from parss.parallel.world import launched_world
 EVERY_TERM = {"kpz": 1, "conserved_kpz": 0.3, "velocity": "exp(-p^2)*q", "tilt": (0.2, -0.1)}
 EVERY_TERM |= {"conserved_noise": 0.001, "source": "sin(x + 2*y + t)", "epsilon": 0.8}
 _KPZ = {"model": "linear", "tension": 1, "epsilon": 0, "kpz": 2, "noise": 1, "spacing": 1}
+_STEEPENING = {"initial": "flat", "source": "200*sin(2*pi*x/0.6)"}
 CASES = [
     EVERY_TERM | {"noise": 0.002, "n": (13, 139), "spacing": (0.9, 1.1), "t_end": 0.2, "dt": 0.01},
     {"noise": 1e-4, "n": (23, 17), "spacing": 0.025, "t_end": 0.008},  # halos wider than blocks
+    _STEEPENING | {"noise": 1e-4, "n": (24, 7), "spacing": 0.025, "t_end": 0.008},
     _KPZ | {"n": (2101, 1), "conserved_noise": 0.2, "t_end": 2},
     _KPZ | {"n": (1, 77), "t_end": 2},
 ]

@@ -92,6 +92,15 @@ def test_the_steep_random_start_takes_its_first_steps_in_parts():
     assert (film.field() - exact).std() < 0.02 * exact.std()
 
 
+def test_a_film_that_a_source_steepens_takes_its_later_steps_in_parts(caplog):
+    case = {"n": (48, 4), "spacing": 0.025, "initial": "flat", "t_end": 0.02}
+    case |= {"source": "100*sin(2*pi*x/1.2)"}
+    film = finished(**case, scheme="exponential")
+    assert caplog.text.count("steps are taken in parts") == 1
+    exact = finished(**case, adaptive=True, rtol=1e-6).field()
+    assert (film.field() - exact).std() < 1e-3 * exact.std()
+
+
 @pytest.mark.parametrize(
     "case",
     [
@@ -112,6 +121,16 @@ def test_a_derived_step_is_stable_and_one_far_longer_is_warned_of(case, caplog):
     with caplog.at_level(logging.WARNING):
         simulation(**case, dt=40 * film.settings.dt)
     assert f"Without dt, the step is {film.settings.dt:g}" in caplog.text
+
+
+def test_a_derived_step_that_passes_the_end_at_once_is_warned_of(caplog):
+    simulation(**KPZ | {"spacing": 10}, n=8, t_end=2)
+    assert "passes t_end: give a dt of at most 2" in caplog.text
+
+
+def test_a_start_too_steep_for_any_parts_is_refused():
+    with pytest.raises(parss.RunError, match="too steep for scheme exponential"):
+        finished(n=16, length=0.4, initial_formula="1e4*sin(2*pi*x/0.4)", noise=1e-4)
 
 
 def test_a_step_that_no_series_can_take_is_refused():
@@ -161,4 +180,4 @@ def test_every_process_grid_gives_the_same_bits(launch, tmp_path, ranks):
     np.savez(tmp_path / "alone.npz", *(finished(**case).field() for case in CASES))
     script = Path(__file__).with_name("on_every_layout.py")
     result = launch(script, ranks=ranks, program=("-m", "mpi4py"))
-    assert result.stdout.count("same") == {2: 6, 6: 10}[ranks]
+    assert result.stdout.count("same") == {2: 8, 6: 14}[ranks]

@@ -19,9 +19,10 @@ class Source(Forcing):
     def __post_init__(self) -> None:
         self._formula = parse_formula(str(self.source), VARIABLES)
         self.is_steady = "t" not in self._formula.variables
+        self.is_uniform = not {"x", "y"} & set(self._formula.variables)
 
     def __str__(self) -> str:
         return f"source S = {self.source}"
 
-    def rate(self, x: Any, y: Any, t: float) -> Any:
+    def rate(self, x: Any, y: Any, t: Any) -> Any:
         return self._formula.evaluate(x=x, y=y, t=t)
