@@ -66,4 +66,4 @@ export PATH=$prefix/bin:$PATH NUMBA_CACHE_DIR=$prefix/cache
     tests/stepping/test_reference_values.py::test_adaptive_steps_approach_li_liu_at_second_order_in_h \
     tests/compiler/test_primitives.py
 python -c 'import platform; print("Python", platform.python_version(), "on", platform.machine())'
-exec python -m pytest -p no:cacheprovider --timeout 3600 "$@"
+exec python -m pytest -p no:cacheprovider --verbose --timeout 3600 "$@"

@@ -68,7 +68,7 @@ class StepLimits:
 
     def cause_of_runaway(self, step: float) -> str:
         """Why a film blows up at this step, and what cures it."""
-        equation, shorter = self._equation, _round_down(min(step / 4, self.accurate_step))
+        equation, shorter = self._equation, round_down(min(step / 4, self.accurate_step))
         if not equation.has_energy and step > 2 * self.accurate_step:
             cause = f"A pillar ran away. Use a dt of {shorter:g}. If it still does,"
         elif not equation.has_energy:
@@ -133,11 +133,12 @@ def default_step(equation: Equation, grid: Grid) -> float:
     step = min(1 / damping if damping else 1.0, StepLimits(equation, grid).accurate_step)
     if not all(forcing.is_steady for forcing in equation.forcings):
         step = min(step, _STEP_OF_A_VARYING_FORCING)
-    rounded = _round_down(step)
+    rounded = round_down(step)
     return 1.0 if 1 < rounded < 10 else rounded  # so that steps end on whole times
 
 
-def _round_down(step: float) -> float:
+def round_down(step: float) -> float:
+    """To 1, 2 or 5 times a power of ten."""
     digits, exponent = f"{max(step, 1e-300):.6e}".split("e")
     return float(f"{max(digit for digit in (1, 2, 5) if digit <= float(digits))}e{exponent}")
 

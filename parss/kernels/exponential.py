@@ -12,8 +12,17 @@ from typing import Any
 from parss.compiler.arguments import Doubles, DoubleStack, Numbers, SlopeFormula, Work, record
 from parss.compiler.calls import Kernel, inline
 from parss.compiler.simd import cell_mean, flux, is_zero, larger, largest, like, row, total, within
-from parss.kernels.stencils import cell_slopes, diagonals, rows_around, slopes, vectors
+from parss.kernels.stencils import (
+    cell_slopes,
+    diagonals,
+    ring_rows,
+    rows_around,
+    scaled_laplacian,
+    slopes,
+    vectors,
+)
 
+_laplacian, _ring = scaled_laplacian, ring_rows  # FORWARD
 RATE_SCRATCH = 4, 3  # the last three rows of four fields: two inside Laplacians, and two fluxes
 
 
@@ -34,20 +43,6 @@ class Rates:
 
 
 @inline
-def _laplacian(rows: Any, j: int, weights: Any) -> Any:
-    """Δ_h, from differences, whose rounding does not grow with the mean height."""
-    above, here, below = rows
-    along_x = (below[j] - here[j]) - (here[j] - above[j])
-    return weights[0] * along_x + weights[1] * ((here[j + 1] - here[j]) - (here[j] - here[j - 1]))
-
-
-@inline
-def _ring(scratch: Any, i: int) -> Any:
-    """Rows i−1, i and i+1 of a field that is kept in three rows of scratch."""
-    return row(scratch, (i + 2) % 3), row(scratch, (i + 3) % 3), row(scratch, (i + 4) % 3)
-
-
-@inline
 def _sweep(fields: Any, formulas: Any, rates: Any, scratch: Any, correcting: bool) -> None:
     (phi, source, explicit, result), (energy, velocity, conserved) = fields, formulas
     (rows, columns), step, halves = phi.shape, rates.step, (rates.half_x, rates.half_y)
@@ -56,7 +51,7 @@ def _sweep(fields: Any, formulas: Any, rates: Any, scratch: Any, correcting: boo
     has_potential, is_corrected = not is_zero(conserved) or unstable != 0, rates.is_corrected
     for i in range(-2 if halves[0] else 0, rows):
         around, next_around = rows_around(phi, i), rows_around(phi, i + 1)
-        potential, linear = _ring(scratch[0], i), _ring(scratch[1], i)
+        potential, linear = ring_rows(scratch[0], i), ring_rows(scratch[1], i)
         x_above, x_below = row(scratch[2], (i + 3) % 2), row(scratch[2], (i + 2) % 2)
         y_above, y_below = row(scratch[3], (i + 3) % 2), row(scratch[3], (i + 2) % 2)
         if has_potential:
@@ -68,7 +63,7 @@ def _sweep(fields: Any, formulas: Any, rates: Any, scratch: Any, correcting: boo
                 potential[2][j] = value
         if bending and not correcting:
             for j in vectors(-1, columns + 1):
-                linear[2][j] = bending * _laplacian(next_around, j, weights)
+                linear[2][j] = bending * scaled_laplacian(next_around, j, weights)
         if not is_zero(energy) and i >= -1:
             for j in vectors(-1, columns):
                 p, q = slopes(diagonals(around[1], around[2], j), halves)
@@ -84,7 +79,7 @@ def _sweep(fields: Any, formulas: Any, rates: Any, scratch: Any, correcting: boo
                 value += halves[0] * ((x_below[j] - x_above[j]) + (x_below[j - 1] - x_above[j - 1]))
                 value += halves[1] * ((y_below[j] - y_below[j - 1]) + (y_above[j] - y_above[j - 1]))
             if has_potential:
-                value += _laplacian(potential, j, weights)
+                value += scaled_laplacian(potential, j, weights)
             half = like(result, step / 2 * value)
             if correcting:
                 row(result, i)[j] = half - row(explicit, i)[j]
@@ -92,9 +87,9 @@ def _sweep(fields: Any, formulas: Any, rates: Any, scratch: Any, correcting: boo
             if is_corrected:
                 row(explicit, i)[j] = half
             if stable:
-                value += stable * _laplacian(around, j, weights)
+                value += stable * scaled_laplacian(around, j, weights)
             if bending:
-                value -= _laplacian(linear, j, weights)
+                value -= scaled_laplacian(linear, j, weights)
             if has_source:
                 value += row(source, i)[j]
             row(result, i)[j] = step * value

@@ -43,6 +43,20 @@ def laplacian_above(below: Any, rows: Any, j: int, aspect: float) -> Any:
 
 
 @inline
+def scaled_laplacian(rows: Any, j: int, weights: Any) -> Any:
+    """Δ_h itself, for `weights` 1/h_x² and 1/h_y². Its rounding does not grow with the mean."""
+    above, here, below = rows
+    along_x = (below[j] - here[j]) - (here[j] - above[j])
+    return weights[0] * along_x + weights[1] * ((here[j + 1] - here[j]) - (here[j] - here[j - 1]))
+
+
+@inline
+def ring_rows(scratch: Any, i: int) -> Any:
+    """Rows i−1, i and i+1 of a field that is kept in three rows of scratch."""
+    return row(scratch, (i + 2) % 3), row(scratch, (i + 3) % 3), row(scratch, (i + 4) % 3)
+
+
+@inline
 def diagonals(here: Any, below: Any, j: int) -> Any:
     """The gradient at a vertex, as A and B."""
     return below[j + 1] - here[j], below[j] - here[j + 1]

@@ -34,16 +34,18 @@ def _usual(machine: Machine) -> float:
 
 
 def py_pde(machine: Machine) -> Iterator[Line]:
-    side, labels = machine.side(CELLS), []
+    """One line for each of its backends. Its step is Euler's, with one stage to parss's two."""
+    side = machine.side(CELLS)
 
-    def peer() -> float:
+    def peer() -> dict:
         flags = f"--n={side}", f"--dt={DT}", f"--kpz={KPZ}", "--steps=100"
-        report = json.loads(machine.launch(SCRIPTS / "py_pde_peer.py", *flags)[1])
-        labels.append(report["label"])
-        return 1e9 * report["seconds"] / side**2
+        return json.loads(machine.launch(SCRIPTS / "py_pde_peer.py", *flags)[1])
 
-    times = in_turns(machine.turns(3), peer, functools.partial(_usual, machine))
-    yield ratio(f"py-pde's KPZ step over parss's, {side}²", *times, "ns").noting(labels[0])
+    reports, own = in_turns(machine.turns(3), peer, functools.partial(_usual, machine))
+    for backend in reports[0]["seconds"]:
+        theirs = [1e9 * report["seconds"][backend] / side**2 for report in reports]
+        what = f"the KPZ step of py-pde {reports[0]['version']} with {backend} over ours, {side}²"
+        yield ratio(what, theirs, own, "ns")
 
 
 def normals(machine: Machine) -> Iterator[Line]:

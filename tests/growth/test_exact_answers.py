@@ -100,6 +100,17 @@ def test_kpz_on_a_line_has_gaussian_slopes_and_tracy_widom_heights(kpz):
     assert row.skewness * np.sign(kpz) == pytest.approx(0.2935, abs=0.2)
 
 
+def test_kpz_on_a_line_keeps_its_exact_steady_state():
+    slopes, squares = np.random.default_rng(5).normal(size=(32768, 1)), []
+    start = np.cumsum((slopes - slopes.mean()) / slopes.std(), axis=0)
+    film = simulation(**KPZ | {"initial": start}, kpz=3, t_end=100)
+    for time in range(4, 101, 4):
+        film.advance(time)
+        squares.append(np.mean(np.diff(film.field()[:, 0]) ** 2))
+    print(film.settings.dt, np.mean(squares), stats.sem(squares))
+    assert_mean(squares, 1, 0.01)
+
+
 def test_the_mean_rises_at_the_mean_of_the_terms():
     case = {"kpz": 0.8, "velocity": "0.4*p^2-0.2*q^2", "tilt": (0.3, -0.2), "source": "2 + sin(x)"}
     film = simulation(**case, **SMOOTH, scheme="exponential", dt=1e-5, n=(24, 20))
