@@ -107,7 +107,6 @@ def test_kpz_on_a_line_keeps_its_exact_steady_state():
     for time in range(4, 101, 4):
         film.advance(time)
         squares.append(np.mean(np.diff(film.field()[:, 0]) ** 2))
-    print(film.settings.dt, np.mean(squares), stats.sem(squares))
     assert_mean(squares, 1, 0.01)
 
 
