@@ -124,6 +124,7 @@ class Recorder:
             if has_written and self.should_stop():
                 return False
             film.time, has_written = time, True
+            film.scheme.check_surface()
             if reached(time, self._snapshot_due):
                 is_first = time == film.start_time
                 self._write_snapshot("double" if is_first else settings.snapshot_precision)

@@ -117,11 +117,6 @@ def list_checkpoints(folder: Path) -> tuple[list[Checkpoint], dict[Path, str]]:
     return opened, damaged
 
 
-def last_checkpoint(run: Path) -> Checkpoint | None:
-    """The newest checkpoint that opens, in a run's folder."""
-    return next(iter(list_checkpoints(run / "checkpoints")[0]), None)
-
-
 def write_checkpoint(
     folder: Path, step: int, domain: Domain, state: dict[str, Any], fields: Mapping[str, Field]
 ) -> Checkpoint:

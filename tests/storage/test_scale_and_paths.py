@@ -8,14 +8,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 from launching import ROOT
-from small_runs import distance, files, last_field, results, resume, run, stop_at
+from small_runs import checkpoints, distance, files, last_field, results, resume, run, stop_at
 
 import parss
 from parss.grid import Grid, split_grid
 from parss.parallel.field import Domain
 from parss.parallel.world import World
 from parss.storage import blocks
-from parss.storage.checkpoints import last_checkpoint
+from parss.storage.checkpoints import open_checkpoint
 from parss.storage.folder import preview_folder
 from parss.storage.formats import MODULUS, checksum
 
@@ -39,7 +39,8 @@ def wide(tmp_path_factory):
 def test_any_process_grid_reads_each_byte_once(wide, ranks):
     """Each rank's reads, made in turn by one process."""
     size, total, began = ranks[0] * ranks[1], 0, bytes_read()
-    checkpoint, layout = last_checkpoint(wide.path), split_grid((256, 256), size, ranks, fft=False)
+    checkpoint = open_checkpoint(checkpoints(wide.path)[-1])
+    layout = split_grid((256, 256), size, ranks, fft=False)
     for rank in range(size):
         world = World()
         world.rank = rank
@@ -53,7 +54,7 @@ def test_any_process_grid_reads_each_byte_once(wide, ranks):
 @pytest.mark.slow
 def test_real_ranks_read_little_and_write_to_any_path(wide, tmp_path, launch):
     shutil.copytree(wide.path, tmp_path / "wide")
-    size = last_checkpoint(tmp_path / "wide").path.stat().st_size
+    size = checkpoints(tmp_path / "wide")[-1].stat().st_size
     long = "/".join(["a-rather-long-name-" * 6] * 4)
     launch(long, ranks=4, **ON_RANKS)
     read = json.loads((tmp_path / "read.json").read_text())
