@@ -103,3 +103,22 @@ def evolve(u, h, epsilon, t_end):
 
     result = solve_ivp(rate, (0, t_end), u.ravel(), "DOP853", [t_end], rtol=1e-12, atol=1e-14)
     return result.y[:, -1].reshape(u.shape)
+
+
+def cell_mean(function, u, h, tilt):
+    """A function of the slope, averaged over each cell's four Gauss points."""
+    points = []
+    for axis, step in enumerate(np.eye(2, dtype=int)):
+        a, b = (u - shift(u, *-step)) / h[axis], (shift(u, *step) - u) / h[axis]
+        points.append([tilt[axis] + (a + b + sign * (b - a) / 3**0.5) / 2 for sign in (-1, 1)])
+    return sum(function(p, q) for p in points[0] for q in points[1]) / 4
+
+
+def growth_rate(u, h, epsilon, tension=None, kpz=0, conserved_kpz=0, tilt=(0, 0)):
+    """φ_t with the slope terms: for slope selection, or with a tension for the linear model."""
+    slope = gradient(u, h) + np.reshape(tilt, (2, 1, 1))
+    squares = cell_mean(lambda p, q: p * p + q * q, u, h, tilt)
+    rate = kpz / 2 * squares + laplacian(conserved_kpz * squares - epsilon**2 * laplacian(u, h), h)
+    if tension is None:
+        return rate + divergence(((slope**2).sum(0) - 1) * slope, h)
+    return rate + tension * laplacian(u, h)

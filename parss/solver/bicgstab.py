@@ -111,6 +111,8 @@ class NewtonBicgstab:
         self._rates.step = self._system.coefficients.s
         self._weights.scale = self._system.coefficients.scale
         outcome = self._check_residual(passes)
+        if outcome == ITERATING and solve.unit * solve.norm > solve.roughness:
+            outcome = self._try_smooth_guess(passes)
         while outcome == ITERATING:
             before, share = solve.norm, 1.0
             self._solve_linear(passes)
@@ -127,6 +129,29 @@ class NewtonBicgstab:
                 move /= 2
                 passes.phi.cells -= move
                 solve.iterations += 1
+
+    def _try_smooth_guess(self, passes: _Passes) -> int:
+        """Take L⁻¹f as the guess if its residual is smaller, as after a rough initial surface.
+
+        About a rough guess J is indefinite, and Newton's method may stall or find a pillar.
+        """
+        solve, preconditioner, scale = (
+            self._system.solve,
+            passes.preconditioner,
+            self._weights.scale,
+        )
+        phi, first_guess, first_norm = passes.phi, self._x.cells, solve.norm
+        first_guess[...], preconditioner.gain[0] = phi.cells, 1.0
+        np.multiply(self._system.f.cells, scale, out=preconditioner.residual.cells)
+        preconditioner.apply()
+        np.divide(preconditioner.result.cells, scale, out=phi.cells, dtype=np.float64)
+        phi.exchange(GHOSTS)
+        outcome = self._check_residual(passes)
+        if solve.norm < first_norm:
+            return outcome
+        phi.cells[...] = first_guess
+        phi.exchange(GHOSTS)
+        return self._check_residual(passes)
 
     def _check_residual(self, passes: _Passes) -> int:
         """Compute the true residual of φ, and return the outcome of the stopping test."""

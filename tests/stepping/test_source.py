@@ -95,3 +95,92 @@ def test_a_source_that_is_not_finite_is_named_with_its_place():
         simulation(n=8, length=0.2, source="log(x - 0.1)")
     with pytest.raises(parss.RunError, match=r"not finite at .* t = 0.011"):
         finished(n=8, length=0.2, source="sqrt(0.0105 - t)")
+
+
+def deposit(**case):
+    film = simulation(**{"n": 8, "length": 1, "epsilon": 0.3, "adaptive": True} | case)
+    mean = film.diagnostics().mean
+    film.advance()
+    return film.diagnostics().mean - mean
+
+
+def window(opens, closes):
+    return f"(sign(t - {opens!r}) - sign(t - {closes!r}))/2"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("source", "t_end", "integral"),
+    [
+        ("1 - ceil(floor(t % 25) / 25)", 110, 5),  # a shutter, open for 1 in every 25
+        ("50 * exp(-((t - 7000) / 0.02)^2)", 1e4, math.sqrt(math.pi)),
+        (f"1e5 * {window(300.0, 300.001)}", 500, 100),
+        (window(2.0, 2.1), 1e7, 0.1),  # early in a long run
+        (f"64 * {window(60.0, 61.0)} * max(0, sign(0.05 - hypot(x - 0.3, y - 0.3)))", 100, 1),
+        ("abs(t - 1.1)^-0.25", 2.1, (1.1**0.75 + 1) / 0.75),
+    ],
+    ids=["shutter", "late burst", "strong pulse", "early pulse", "pulse on one cell", "spike"],
+)
+def test_pulses_deposit_their_integral(source, t_end, integral):
+    assert deposit(source=source, t_end=t_end) == pytest.approx(integral, rel=2e-5)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(10))
+def test_the_mean_ends_at_the_integral_of_random_steps_and_kinks(seed):
+    random = np.random.default_rng(seed)
+    start, span = random.choice([0, 40]).item(), 10 ** random.uniform(-1, 4)
+    terms, integral, total = [], 0, 0
+    for _ in range(3):
+        middle, size = start + span * random.uniform(0.1, 0.9), random.normal()
+        half = span * 10 ** random.uniform(-4, -1)
+        tent = f"2 * max(0, 1 - abs(t - {middle!r}) / {half!r})"
+        shape = random.choice([window(middle - half, middle + half), tent])
+        terms.append(f"{size / (2 * half)!r} * {shape} * (1 + {random.integers(2)}*sin(2*pi*x))")
+        integral, total = integral + size, total + abs(size)
+    case = {"source": " + ".join(terms), "t_start": start, "t_end": start + span}
+    assert deposit(**case) == pytest.approx(integral, abs=2e-5 * total)
+
+
+@pytest.mark.slow
+def test_max_dt_finds_a_pulse_that_is_too_short_and_narrow_for_the_samples():
+    spot = "max(0, sign(0.005 - hypot(x - 0.02, y - 0.5)))"  # the second cell of 80
+    case = {"n": (80, 1), "source": f"80 * {window(0.5, 0.51)} * {spot}", "amplitude": 0}
+    assert deposit(max_dt=0.009, **case) == pytest.approx(0.01, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    "steps", [{}, {"adaptive": False, "dt": 1e-3}, {"adaptive": False, "dt": 1.3e-3}]
+)
+def test_nothing_is_evaluated_past_the_end(steps):
+    case = {"source": "sqrt(0.35 - t)", "t_end": 0.35, **steps}
+    assert deposit(**case) == pytest.approx(0.35**1.5 / 1.5, rel=1e-3)
+
+
+def test_a_film_goes_on_past_its_end_with_the_source_of_those_times():
+    film = finished(n=8, length=1, epsilon=0.3, amplitude=0, adaptive=True, source="cos(t)")
+    film.advance(2)
+    film.step()
+    assert film.time > 2
+    assert film.diagnostics().mean == pytest.approx(math.sin(film.time), abs=1e-6)
+
+
+@pytest.mark.parametrize("adaptive", [False, True])
+def test_the_source_sees_the_time_from_t_start(adaptive):
+    case = {"t_start": 50, "t_end": 50.2, "adaptive": adaptive}
+    assert deposit(source="sqrt(t - 50) + t", **case) == pytest.approx(10.0796, abs=1e-4)
+
+
+def test_a_source_that_is_even_but_for_round_off_raises_a_flat_film():
+    source = "cosh(y)^2 - sinh(y)^2"
+    assert deposit(source=source, amplitude=0, epsilon=0.1, t_end=0.1) == pytest.approx(0.1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("source", "cause"),
+    [("1/(0.7 - t)^2", "singular at t = 0.7"), ("sqrt(0.7 - t)", "not finite at .* t = 0.7")],
+)
+def test_a_source_that_no_step_can_follow_is_blamed(source, cause):
+    with pytest.raises(parss.RunError, match=cause):
+        deposit(source=source)
