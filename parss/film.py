@@ -19,7 +19,6 @@ from parss.parallel.world import World
 from parss.settings.declarations import Settings, equation_of
 from parss.settings.schedules import reached
 from parss.stepping.adaptive import AdaptiveSteps
-from parss.stepping.bdf import fixed_step_preconditioner
 from parss.stepping.cost import advice_on_ranks
 from parss.stepping.diagnostics import Diagnostics, EnergyMeter
 from parss.stepping.exponential import ExponentialScheme
@@ -239,13 +238,6 @@ def bytes_per_cell(settings: Settings, layout: Layout) -> int:
             "rescale the problem"
         ) from None
     return arrays + equation_of(settings).extra_bytes
-
-
-def working_bytes(settings: Settings, layout: Layout) -> int:  # FORWARD
-    bytes_per_cell(settings, layout)
-    if settings.scheme == "exponential":
-        return 4
-    return fixed_step_preconditioner(settings, layout, first=True).dtype.itemsize
 
 
 def plan_domain(settings: Settings, world: World) -> Domain:

@@ -203,6 +203,7 @@ class NewtonBicgstab:
         With L⁻¹r as the shadow residual, a symmetric J would give the steps of conjugate gradients.
         """
         r, shadow = self._r.cells, self._shadow.cells
+        r -= self._system.sums.r / self._system.solve.cells  # No move could reduce this round-off.
         r *= 1 / self._system.solve.norm
         self._p.cells[...] = preconditioner.residual.cells[...] = r
         self._x.cells[...], preconditioner.gain[0] = 0, 1.0

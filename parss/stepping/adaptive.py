@@ -16,7 +16,7 @@ from parss.stepping.extrapolation import LocalError
 from parss.stepping.forcing_in_time import ForcingSampler
 from parss.stepping.integrator import Integrator
 from parss.stepping.round_off import check_round_off, round_off_problem
-from parss.stepping.stability import RippleGrowth, StepError
+from parss.stepping.stability import PILLAR_CURE, RippleGrowth, StepError
 
 log = logging.getLogger(__name__)
 
@@ -29,6 +29,8 @@ GROWTH_PER_STEP = 0.25  # e-foldings of the fastest ripple on a nearly flat film
 DECAYED = 1e-6  # of the first roughness: below it, a film whose ripples all decay counts as flat
 LEAST_FORCED_ROUGHNESS = 1e-2  # of ε: with a forcing, errors are relative to this at least
 TIME_RESOLUTION = 1e-12  # of the time: a jump of the forcing is placed no better than this
+LARGEST_ROUGHNESS = 1e35  # the history's float32 weights overflow soon after
+PILLAR_SLOPE, PILLAR_JAGGEDNESS = 4.0, 2.0  # the RMS slope, over the facets'; see `jaggedness`
 
 
 @dataclasses.dataclass
@@ -53,7 +55,6 @@ class Rejection(Exception):
 
 class AdaptiveSteps(Integrator):
     def __init__(self, domain: Domain, settings: Settings) -> None:
-        domain = getattr(domain, "domain", domain)  # FORWARD
         super().__init__(domain, settings)
         self._ripples = RippleGrowth(domain.grid, settings.epsilon, self.energy.mean_curvature)
         self._meter = EnergyMeter(domain, self.energy, settings.epsilon)
@@ -174,9 +175,22 @@ class AdaptiveSteps(Integrator):
             # Backward Euler, descending from the last state, can only lower the energy.
             control.order, control.steps_at_order, self.predictor.degree = 1, 0, 0
             raise Rejection("the energy rises", 0.5, solution.iterations)
+        if after.roughness > LARGEST_ROUGHNESS:
+            raise StepError(
+                f"the film blew up: at t = {end:.6g} its roughness is {after.roughness:.2g}"
+            )
+        if not self._has_energy:
+            self._check_for_pillars(before, after, end)
         control.averages, control.spread = after, spread
         self._choose_next_step(errors, self._longest_step(after) / control.step)
         return solution.iterations
+
+    def _check_for_pillars(self, before: Averages, after: Averages, time: float) -> None:
+        """Error control would follow them faithfully, with steps too short ever to finish."""
+        steep = PILLAR_SLOPE * max(1, self.energy.facet_slope)
+        is_rising = after.mean_square_slope > max(before.mean_square_slope, steep**2)
+        if is_rising and self._meter.jaggedness() > PILLAR_JAGGEDNESS:
+            raise RunError(f"the film blew up at t = {time:.6g}: pillars ran away. {PILLAR_CURE}")
 
     def _errors(self, roughness: float) -> tuple[dict[int, float], float]:
         """The local error over its bound, at the order used and perhaps those beside it."""
@@ -238,10 +252,7 @@ class AdaptiveSteps(Integrator):
         if outcome == OUT_OF_ITERATIONS and limit < ITERATION_LIMIT:
             return "Try a larger max_iterations"
         if not self._has_energy:
-            return (
-                "A pillar ran away, or the slopes reached a value at which a formula is not "
-                "smooth. Use finer cells, weaker slope terms, or a velocity that saturates"
-            )
+            return f"A formula is not smooth at these slopes, or a pillar ran away. {PILLAR_CURE}"
         if not self.energy.finite_everywhere:
             return (
                 f"The slopes may have reached a value at which {self.energy.in_words} is not smooth"

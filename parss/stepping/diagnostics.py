@@ -93,6 +93,15 @@ class EnergyMeter:
             1e-14 * grid.area * magnitude,
         )
 
+    def jaggedness(self) -> float:
+        """h²⟨(Δφ)²⟩/⟨|∇φ|²⟩ in the last `measure`: near 0 if the grid resolves the film.
+
+        White noise and lone pillars have 3 in one dimension, and 10 in two.
+        """
+        grid, sums = self._domain.grid, self._sums
+        square_laplacian = sums.square_laplacian * stencil_grid(grid).laplacian_unit ** 2
+        return square_laplacian / (max(grid.inverse_squares) * sums.square_slope)
+
     def shape_of_heights(self, phi: Field, averages: Averages) -> tuple[float, float]:
         """The skewness and the excess kurtosis, in a pass of their own that no step needs."""
         if not 0 < averages.roughness < math.inf:

@@ -4,13 +4,19 @@ import numpy as np
 
 from parss.kernels.measures import change_sums
 from parss.parallel.field import Domain
-from parss.settings.declarations import Settings
+from parss.settings.declarations import Settings, equation_of
 from parss.solver.convergence import OUT_OF_ITERATIONS, SolveError, StoppingRule
 from parss.solver.system import LinearOperator
-from parss.stepping.bdf import fixed_step, fixed_step_preconditioner  # noqa: F401 FORWARD
+from parss.stepping.bdf import fixed_step
 from parss.stepping.integrator import Integrator
 from parss.stepping.round_off import check_round_off
-from parss.stepping.stability import StepError, check_fixed_steps, longest_fixed_step, round_down
+from parss.stepping.stability import (
+    PILLAR_CURE,
+    StepError,
+    check_fixed_steps,
+    longest_fixed_step,
+    round_down,
+)
 
 
 class FixedSteps(Integrator):
@@ -46,9 +52,9 @@ class FixedSteps(Integrator):
             return (
                 f"The step is too long: use a dt of {round_down(longest / 2):g}, or adaptive steps"
             )
-        if self.system.solve.outcome == OUT_OF_ITERATIONS:
-            return "Try a larger max_iterations, a smaller dt, or adaptive steps"
-        return "Try a smaller dt, or adaptive steps"
+        more = "a larger max_iterations, " * (self.system.solve.outcome == OUT_OF_ITERATIONS)
+        cure = f"Try {more}a smaller dt, or adaptive steps"
+        return cure if equation_of(settings).has_energy else f"{cure}. {PILLAR_CURE}"
 
     def modified_energy_extra(self) -> float:
         """‖δ‖²/4s + ‖∇_hδ‖²/2 for the `convex` scheme, where δ is the last step's change."""

@@ -6,7 +6,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from parss.equation.energy import Energy
 from parss.errors import InputError, RunError
 from parss.grid import Grid
 from parss.settings.declarations import Settings, equation_of
@@ -16,6 +15,10 @@ log = logging.getLogger(__name__)
 
 MOST_GROWTH = 0.5  # e-foldings in a fixed step: the first step then overstates a ripple by 21%
 SLOPES_SEARCHED = 0.0, 0.25, 0.5, 0.75, 1.0, 1.5  # for the fastest ripples
+PILLAR_CURE = (
+    "Slope terms too strong for the grid raise pillars one cell wide: use finer cells, a smoother "
+    "start, weaker terms, or a velocity that saturates"
+)
 
 
 class StepError(RunError):
@@ -95,18 +98,10 @@ def refuse_unsuited_method(settings: Settings) -> None:
         )
 
 
-def check_stability(settings: Settings) -> None:  # FORWARD
-    refuse_unsuited_method(settings)
-    if not settings.adaptive:
-        check_fixed_steps(settings)
-
-
 def warn_of_energy(settings: Settings) -> None:
     equation = equation_of(settings)
     if equation.has_energy and equation.energy.unbounded_below:
         log.warning(f"{equation.energy.in_words} has no lower bound: it may blow up")
-    if equation.energy.has_cusp:
-        log.warning(_cusp(equation.energy))
 
 
 def longest_fixed_step(settings: Settings) -> float:
@@ -146,17 +141,13 @@ def with_cause(failure: RunError, settings: Settings, time: float) -> RunError:
     if not isinstance(failure, StepError):
         return failure
     if energy.has_cusp:
-        return RunError(f"the step after t = {time:.6g} failed: {_cusp(energy)}")
+        return RunError(
+            f"the step after t = {time:.6g} failed, as {energy.in_words} has a cusp at zero "
+            "slope. Round it off, as sqrt(p^2+q^2+0.01) does for sqrt(p^2+q^2)"
+        )
     if energy.unbounded_below and equation.has_energy:
         return RunError(
             f"the film blew up after t = {time:.6g}: {energy.in_words} is unbounded below, so "
             "steep slopes grow without limit. Add a term that rises with the slope"
         )
     return failure
-
-
-def _cusp(energy: Energy) -> str:
-    return (
-        f"{energy.in_words} has a cusp at zero slope, where steps stall or fail. Round it off, "
-        "as sqrt(p^2 + q^2 + 0.01) does for sqrt(p^2 + q^2)"
-    )

@@ -102,5 +102,13 @@ def test_a_cusp_is_named_and_a_smooth_root_runs(caplog):
     assert finished(energy_density="cos(hypot(p, q))", **case).time == 0.01
     assert not caplog.text
     with pytest.raises(parss.RunError, match="cusp at zero slope"):
-        finished(energy_density="(hypot(p, q) - 1)^2", **case)
-    assert "cusp at zero slope" in caplog.text
+        finished(energy_density="(hypot(p, q) - 1)^2", **case | {"adaptive": False})
+
+
+@pytest.mark.slow
+def test_a_film_that_grows_without_bound_fails_with_its_cause():
+    case = {"n": 16, "length": 0.4, "adaptive": True, "rtol": 1e-3, "t_end": 5}
+    with pytest.raises(parss.RunError, match=r"blew up.*tension -1 is unbounded below"):
+        finished(model="linear", tension=-1, **case)
+    with pytest.raises(parss.RunError, match=r"pillars ran away.*finer cells"):
+        finished(conserved_kpz=1, **case)

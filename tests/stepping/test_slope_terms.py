@@ -128,6 +128,12 @@ def test_a_steep_tilt_flattens_to_round_off_and_rises_steadily(kpz, adaptive):
 
 
 @pytest.mark.slow
+def test_fixed_steps_start_from_a_steep_random_film():
+    case = {"n": 48, "length": 1.2, "kpz": 1, "conserved_kpz": 0.03, "t_end": 0.005}
+    assert max(row.iterations for row in history_of(simulation(**case))) < 100
+
+
+@pytest.mark.slow
 def test_a_slight_term_costs_about_the_iterations_of_conjugate_gradients():
     case = {"n": 48, "length": 1.2, "adaptive": True, "t_end": 20}
     ours, symmetric = (finished(kpz=kpz, **case).diagnostics() for kpz in (1e-9, 0))

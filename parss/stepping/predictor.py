@@ -1,1 +1,0 @@
-from parss.stepping.extrapolation import REVIEW_EVERY  # noqa: F401 FORWARD
