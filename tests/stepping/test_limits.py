@@ -64,7 +64,7 @@ def test_thin_cells_give_the_same_film_or_say_why_not(caplog, name, steps):
 
 @pytest.mark.slow
 def test_adaptive_steps_that_grow_into_round_off_say_so_once(caplog):
-    film = simulation(length=(0.6, 0.006), adaptive=True, **WAVES | {"t_end": 100})
+    film = simulation(length=(0.6, 0.002), adaptive=True, rtol=2e-6, **WAVES | {"t_end": 1})
     assert not caplog.text
     film.advance()
     assert caplog.text.count("too fine") == 1
@@ -74,7 +74,7 @@ def test_adaptive_steps_that_grow_into_round_off_say_so_once(caplog):
     ("changes", "cause"),
     [
         ({"n": (2**18, 2), "length": 0.8}, "along x are too fine"),
-        ({"n": 600, "length": 15, "source": "1/(x - 0.0375)"}, "not finite at x = 0.0375"),
+        ({"n": 600, "length": 15, "source": "1/(floor(40*x) - 1)"}, "not finite at x = 0.0375"),
         ({"source": "log(t - 2)", "t_start": 2, "t_end": 3}, "not finite at .* t = 2"),
         ({"energy_density": "sqrt(1 - p^2)"}, "not finite on the initial surface"),
         ({"kpz": 1, "solver": "psd"}, "does not hold"),
@@ -102,7 +102,9 @@ def test_a_cusp_is_named_and_a_smooth_root_runs(caplog):
     assert finished(energy_density="cos(hypot(p, q))", **case).time == 0.01
     assert not caplog.text
     with pytest.raises(parss.RunError, match="cusp at zero slope"):
-        finished(energy_density="(hypot(p, q) - 1)^2", **case | {"adaptive": False})
+        finished(
+            energy_density="(hypot(p, q) - 1)^2", **case | {"adaptive": False}, max_iterations=20
+        )
 
 
 @pytest.mark.slow
