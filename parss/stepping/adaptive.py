@@ -44,6 +44,7 @@ class ControllerState:
     last_ideal: float = 0.0  # the step that would have just met the tolerance, one step back
     least_roughness: float = 0.0
     averages: Averages | None = None
+    timing_error: float = 0.0  # the height that the forcing has lately added within TIME_RESOLUTION
 
 
 @dataclasses.dataclass
@@ -63,8 +64,9 @@ class AdaptiveSteps(Integrator):
         self._equation = equation = equation_of(settings)
         self._has_energy = equation.has_energy
         is_steady = all(forcing.is_steady for forcing in equation.forcings)
-        self._sampler = None if is_steady else ForcingSampler(equation.forcings, domain)
-        self._timing_error = 0.0  # the height that the forcing adds within TIME_RESOLUTION
+        self._sampler = (
+            None if is_steady else ForcingSampler(equation.forcings, domain, settings.t_end)
+        )
         # Round-off is judged again once a step passes this one, unless `check` has warned of it.
         usual = _usual_step(settings)
         self._checked_step = math.inf if round_off_problem(settings, usual) else usual
@@ -128,8 +130,9 @@ class AdaptiveSteps(Integrator):
             end = self.horizon if control.step == left else now + control.step
             steps = control.step, *self.history.steps[: control.order - 1]
             height, largest_rate = sampler.departure(start, now, end, steps, self.horizon)
-            self._timing_error = min(TIME_RESOLUTION * end * largest_rate, control.least_roughness)
-            if height <= max(bound, self._timing_error):
+            timing_error = min(TIME_RESOLUTION * end * largest_rate, control.least_roughness)
+            if height <= max(bound, timing_error):
+                control.timing_error = max(control.timing_error, timing_error)
                 return end
             control.step, control.last_ideal = control.step / 2, 0.0
             if control.step < self._smallest_step():
@@ -182,6 +185,7 @@ class AdaptiveSteps(Integrator):
         if not self._has_energy:
             self._check_for_pillars(before, after, end)
         control.averages, control.spread = after, spread
+        control.timing_error /= 2  # A jump disturbs the error estimate for several steps after it.
         self._choose_next_step(errors, self._longest_step(after) / control.step)
         return solution.iterations
 
@@ -201,15 +205,13 @@ class AdaptiveSteps(Integrator):
             orders = range(max(order - 1, 1), max(highest, order) + 1)
         errors, spread = self._local_error.estimate(orders, order)
         bound = self.settings.rtol * (max(roughness, control.least_roughness) or 1)
-        bound = max(bound, self._timing_error)
+        bound = max(bound, control.timing_error)
         return {other: error / bound for other, error in errors.items()}, spread
 
     def _work_of_forcing(self) -> float:
         """The most that S can add to the energy: s‖S‖²/2, a bound that backward Euler keeps."""
-        if not (forcing := self.forcing):
-            return 0.0
-        round_off = 1e-14 * forcing.mean**2  # of the variance, which is a difference of squares
-        return self._control.step * self.domain.grid.area * (forcing.variance + round_off) / 2
+        forcing, area = self.forcing, self.domain.grid.area
+        return self._control.step * area * forcing.variance / 2 if forcing else 0.0
 
     def _choose_next_step(self, errors: dict[int, float], largest_ratio: float) -> None:
         control = self._control

@@ -46,7 +46,8 @@ class ForcingField:
         if not math.isfinite(square):
             terms = " + ".join(map(str, self._forcings))
             raise RunError(f"{terms} is not finite at {self._first_bad_cell(time)}")
-        self.mean, self.variance = mean, max(square - mean * mean, 0.0)
+        # An upper bound, as the difference of squares would round a slight unevenness to 0.
+        self.mean, self.variance = mean, max(square - mean * mean, 0.0) + 1e-14 * square
 
     def _first_bad_cell(self, time: float) -> str:
         faults = np.argwhere(~(abs(self.field.cells) < 1e140))[:1]

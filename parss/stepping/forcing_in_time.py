@@ -18,6 +18,8 @@ LEAST_TIMES = 4  # in a step
 EARLY = 256  # Early on, times are as close as in a run this many times as long as the time so far.
 VALUES_AT_ONCE = 2**14
 
+Lattice = tuple[np.ndarray, np.ndarray]  # x and y, shaped to broadcast against a row of times
+
 
 class Departure(NamedTuple):
     """How a forcing behaves within a step."""
@@ -27,16 +29,18 @@ class Departure(NamedTuple):
 
 
 class ForcingSampler:
-    def __init__(self, forcings: Sequence[Forcing], domain: Domain) -> None:
+    def __init__(self, forcings: Sequence[Forcing], domain: Domain, time: float) -> None:
+        """`time` is any at which the forcings may be evaluated."""
         self._forcings, self._world, grid = forcings, domain.world, domain.grid
-        self._lattices: list[tuple[np.ndarray, np.ndarray]] = []
+        self._lattices: dict[int, Lattice] = {}  # by the number of cells that differ
         for side in LATTICES:
             # Off the centres of equal parts, where a wave that fits the domain is often zero.
             x, y = (
                 cell_centres(np.floor((np.arange(min(side, n)) + 0.382) * n / min(side, n)), h)
                 for n, h in zip(grid.shape, grid.spacing, strict=True)
             )
-            self._lattices.append((x[:, None, None], y[:, None]))
+            lattice = x[:, None, None], y[:, None]
+            self._lattices.setdefault(len(self._rates(lattice, np.array([time]))), lattice)
 
     def departure(
         self, start: float, now: float, end: float, steps: Sequence[float], horizon: float
@@ -47,26 +51,27 @@ class ForcingSampler:
         result is of higher order than the step's own error. It is infinite where S is not finite.
         """
         nodes = np.array([*itertools.accumulate(steps, lambda a, b: a - b, initial=steps[0])])
-        at_nodes = np.clip(now + nodes, start, end)
         share = steps[0] / max(min(horizon - start, EARLY * (end - start)), steps[0])
         height = largest = 0.0
         times = 0
         with np.errstate(all="ignore"):
-            for lattice in self._lattices:
-                ends = self._rates(lattice, at_nodes)
-                count = max(LEAST_TIMES, math.ceil(share * VALUES_IN_A_RUN / len(ends)))
+            for cells, lattice in self._lattices.items():
+                count = max(LEAST_TIMES, math.ceil(share * VALUES_IN_A_RUN / cells))
                 if count <= times:  # A larger lattice has been sampled as often.
                     continue
-                times, gaps, largest = count, np.zeros(len(ends)), max(largest, abs(ends).max())
-                for part in strips(count, len(ends), VALUES_AT_ONCE):
+                times, gaps = count, np.zeros(cells)
+                for part in strips(count, cells, VALUES_AT_ONCE):
                     offsets = cell_centres(part, steps[0] / count)
-                    rates = self._rates(lattice, np.minimum(now + offsets, end))
-                    gaps += abs(rates - ends @ _lagrange(nodes, offsets)).sum(axis=1)
+                    at = np.clip(now + np.append(nodes, offsets), start, end)
+                    rates = self._rates(lattice, at)
+                    ends, within = rates[:, : nodes.size], rates[:, nodes.size :]
+                    gaps += abs(within - ends @ _lagrange(nodes, offsets)).sum(axis=1)
                 height = np.maximum(height, gaps.max() * steps[0] / count)
+                largest = max(largest, abs(ends).max())
         found = [height, largest] if math.isfinite(height) else [math.inf, 0.0]
         return Departure(*self._world.max(np.array(found)))
 
-    def _rates(self, lattice: tuple[np.ndarray, np.ndarray], times: np.ndarray) -> np.ndarray:
+    def _rates(self, lattice: Lattice, times: np.ndarray) -> np.ndarray:
         """S at [cell, time]. Cells are not repeated along an axis that S does not depend on."""
         rates = sum((forcing.rate(*lattice, times) for forcing in self._forcings), 0 * times)
         return np.reshape(rates, (-1, times.size))

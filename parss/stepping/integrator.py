@@ -127,18 +127,19 @@ class Integrator(Scheme):
             self._set_formula(formula)
         start.degree = min(predictor.degree, predictor.highest_degree, history.timeline.known)
         start.newest_pending, history.newest_pending = history.newest_pending, False
-        size = max(history.roughness, self.least_size)
+        forced = 0.0  # the roughness that the forcing alone would make
         if self.forcing:
             self.forcing.evaluate(min(end, self.horizon))
             start.source_mean = self.forcing.mean
-            size = max(size, start.of_source * self.forcing.variance**0.5)
-        self.system.pose(formula.operator, rule, size)
+            forced = start.of_source * self.forcing.variance**0.5
+        self.system.pose(formula.operator, rule, max(history.roughness, self.least_size, forced))
         solve()
         if outcome.outcome != CONVERGED:
             raise failure(outcome)
         if self.progress.step % REVIEW_EVERY == 0:
             predictor.review(operator)
-        history.accept(step, outcome.mean, outcome.roughness)
+        # The forcing's round-off may exceed all that is left of a decayed film.
+        history.accept(step, outcome.mean, max(outcome.roughness, 1e-9 * forced))
         if history.deposits:
             growth = self.system.mean_growth + start.of_source * start.source_mean
             history.deposit(formula.past, growth)

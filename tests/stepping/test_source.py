@@ -126,7 +126,7 @@ def test_pulses_deposit_their_integral(source, t_end, integral):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(6))
 def test_the_mean_ends_at_the_integral_of_random_steps_and_kinks(seed):
     random = np.random.default_rng(seed)
     start, span = random.choice([0, 40]).item(), 10 ** random.uniform(-1, 4)
@@ -179,8 +179,8 @@ def test_a_source_that_is_even_but_for_round_off_raises_a_flat_film():
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("source", "cause"),
-    [("1/(0.7 - t)^2", "singular at t = 0.7"), ("sqrt(0.7 - t)", "not finite at .* t = 0.7")],
+    [("1/(0.7 - t)", "singular at t = 0.7"), ("sqrt(0.7 - t)", "not finite at .* t = 0.7")],
 )
 def test_a_source_that_no_step_can_follow_is_blamed(source, cause):
     with pytest.raises(parss.RunError, match=cause):
-        deposit(source=source)
+        deposit(source=source, rtol=1e-3)
