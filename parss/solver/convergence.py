@@ -8,6 +8,7 @@ from parss.compiler.calls import inline
 from parss.errors import RunError
 
 NEGLIGIBLE = 1e-140  # a smaller residual's square would soon underflow
+LEAST_NORM = 1e-25  # of the residual as stored: float32 could not scale a smaller one back up
 
 ITERATING, CONVERGED, NOT_FINITE, OUT_OF_ITERATIONS, NO_MINIMUM, NO_PROGRESS = range(6)
 
@@ -57,10 +58,11 @@ def check_convergence(solve: Any, sums: Any, residuals: Any) -> int:
     record_residual(solve, solve.norm, residuals)
     wanted = solve.tolerance * solve.roughness
     noise = solve.round_off * max(solve.roughness, solve.size)
-    threshold = solve.threshold = max(wanted, noise, NEGLIGIBLE) / solve.unit
+    negligible = max(NEGLIGIBLE / solve.unit, LEAST_NORM)
+    threshold = solve.threshold = max(max(wanted, noise) / solve.unit, negligible)
     if solve.iterations == 0:
         # A guess gets no allowance for round-off, which could hide a smooth error in it.
-        threshold = max(wanted if solve.accept_guess else 0.0, NEGLIGIBLE) / solve.unit
+        threshold = max(wanted / solve.unit if solve.accept_guess else 0.0, negligible)
 
     solve.outcome = ITERATING
     if not math.isfinite(sums.r_r + sums.phi_phi):
