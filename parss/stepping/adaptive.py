@@ -8,6 +8,7 @@ from typing import Any
 from parss.errors import RunError
 from parss.parallel.field import Domain
 from parss.settings.declarations import Settings, equation_of
+from parss.solver.bicgstab import needs_bicgstab
 from parss.solver.convergence import OUT_OF_ITERATIONS, SolveError, StoppingRule
 from parss.solver.system import LinearOperator
 from parss.stepping.bdf import StepFormula, implicit_step
@@ -24,6 +25,7 @@ log = logging.getLogger(__name__)
 LARGEST_RATIO = (0.0, 2.0, 2.0, 1.5, 1.25, 1.12)
 SAFETY = 0.8
 LOOSEST_SOLVE = 30  # the solver's tolerance, over rtol, for the longest steps
+LOOSEST_BICGSTAB = 3  # It leaves more error in the slow modes than conjugate gradients do.
 ITERATION_LIMIT = 250  # beyond this, retrying with a smaller step is cheaper
 GROWTH_PER_STEP = 0.25  # e-foldings of the fastest ripple on a nearly flat film
 DECAYED = 1e-6  # of the first roughness: below it, a film whose ripples all decay counts as flat
@@ -63,6 +65,7 @@ class AdaptiveSteps(Integrator):
         self._control = ControllerState(settings.dt)
         self._equation = equation = equation_of(settings)
         self._has_energy = equation.has_energy
+        self._loosest_solve = LOOSEST_BICGSTAB if needs_bicgstab(equation) else LOOSEST_SOLVE
         is_steady = all(forcing.is_steady for forcing in equation.forcings)
         self._sampler = (
             None if is_steady else ForcingSampler(equation.forcings, domain, settings.t_end)
@@ -154,7 +157,7 @@ class AdaptiveSteps(Integrator):
         control, settings, history = self._control, self.settings, self.history
         # A residual overstates the error that it leaves, the more so the stiffer the step is.
         stiffness = math.sqrt(1 + control.step / (4 * settings.epsilon**2 or math.inf))
-        tolerance = settings.rtol * control.spread * min(stiffness, LOOSEST_SOLVE)
+        tolerance = settings.rtol * control.spread * min(stiffness, self._loosest_solve)
         rule = StoppingRule(
             tolerance, min(settings.max_iterations, ITERATION_LIMIT), accept_guess=False
         )

@@ -134,6 +134,12 @@ def test_fixed_steps_start_from_a_steep_random_film():
 
 
 @pytest.mark.slow
+def test_adaptive_steps_stride_through_a_steady_state_that_keeps_rising():
+    film = finished(n=32, length=0.8, kpz=1, adaptive=True, t_end=1e6)
+    assert film._film.integrator.progress.rejected < 30
+
+
+@pytest.mark.slow
 def test_a_slight_term_costs_about_the_iterations_of_conjugate_gradients():
     case = {"n": 48, "length": 1.2, "adaptive": True, "t_end": 20}
     ours, symmetric = (finished(kpz=kpz, **case).diagnostics() for kpz in (1e-9, 0))

@@ -49,6 +49,7 @@ def error_of(**case):
     return np.abs(finished(**case).field() - exact).max()
 
 
+@pytest.mark.slow
 def test_second_order_in_space():
     case = {**manufactured(), "adaptive": True, "rtol": 1e-8}
     assert orders([error_of(n=n, **case) for n in (16, 32, 64)]) == pytest.approx(2, abs=0.1)
@@ -65,6 +66,7 @@ def test_second_order_in_time(exact_in_space, scheme):
     assert orders(errors) == pytest.approx(2, abs=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("order", [2, 3, 4])
 def test_adaptive_steps_keep_their_order(exact_in_space, order):
     """Error control makes the error go as rtol^(order / (order + 1))."""
