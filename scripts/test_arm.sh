@@ -55,15 +55,14 @@ export QEMU=$qemu QEMU_CPU=${QEMU_CPU:-neoverse-n1}
 export QEMU_LD_PREFIX=$prefix/aarch64-conda-linux-gnu/sysroot
 export PATH=$prefix/bin:$PATH NUMBA_CACHE_DIR=$prefix/cache
 
-# Compiling is what takes the time, so these use most kernels and few formulas.
+# Emulation is slow, so these are small, and between them they use most kernels.
+scheme=tests/growth/test_scheme.py reference=tests/stepping/test_reference_values.py
 (($#)) || set -- \
-    tests/stepping/test_reference_values.py::test_the_discrete_smooth_case \
+    "$reference::test_the_discrete_smooth_case[32]" \
+    "$scheme::test_a_step_with_every_term_is_the_plain_one" \
     tests/growth/test_random_numbers.py \
-    tests/growth/test_scheme.py::test_a_step_with_every_term_is_the_plain_one \
-    "tests/growth/test_scheme.py::test_every_process_grid_gives_the_same_bits[2]" \
-    tests/stepping/test_reference_values.py::test_every_solver_and_preconditioner_gives_the_reference \
-    tests/growth/test_exact_answers.py::test_a_linear_film_has_the_exact_spectrum_at_any_step \
-    tests/stepping/test_reference_values.py::test_adaptive_steps_approach_li_liu_at_second_order_in_h \
+    "$reference::test_every_solver_and_preconditioner_gives_the_reference" \
+    "$scheme::test_every_process_grid_gives_the_same_bits[2]" \
     tests/compiler/test_primitives.py
 python -c 'import platform; print("Python", platform.python_version(), "on", platform.machine())'
 exec python -m pytest -p no:cacheprovider --verbose --timeout 3600 "$@"

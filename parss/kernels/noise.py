@@ -23,13 +23,14 @@ class Noise:
     left: int
     rows: int  # of the whole grid
     columns: int
+    is_added: bool  # to what the target holds
 
 
 @Kernel
 def draw_noise(target: Work, noise: Noise, scratch: Singles) -> None:
     """The cells' noise, plus the divergence of the faces'. A cell has the faces that follow it."""
     (rows, columns), keys, time = target.shape, noise.keys, noise.time
-    top, left = noise.top, noise.left
+    top, left, is_added = noise.top, noise.left, noise.is_added
     of_cells, of_x, of_y = noise.of_cells, noise.of_x_faces, noise.of_y_faces
     y_faces, cells, spare = row(scratch, 2), row(scratch, 3), row(scratch, 4)
     for i in range(-1 if of_x else 0, rows):
@@ -54,4 +55,4 @@ def draw_noise(target: Work, noise: Noise, scratch: Singles) -> None:
             if of_y:
                 value = multiply_add(of_y, like(target, y_faces[j]) - y_faces[j - 1], value)
                 value = multiply_add(of_x, like(target, below[j]) - above[j], value)
-            row(target, i)[j] = value
+            row(target, i)[j] = row(target, i)[j] + value if is_added else value

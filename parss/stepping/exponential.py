@@ -15,8 +15,8 @@ from parss.kernels.residual import GHOSTS
 from parss.parallel.field import Domain, Field
 from parss.settings.declarations import Settings, equation_of
 from parss.settings.schedules import reached
-from parss.stepping.exponential_series import MOST_SUBSTEPS, StepSeries, step_series
-from parss.stepping.exponential_step import ExponentialStep, is_corrected
+from parss.stepping.exponential_series import MOST_SUBSTEPS, StepSeries, is_corrected, step_series
+from parss.stepping.exponential_step import ExponentialStep
 from parss.stepping.forcing import ForcingField
 from parss.stepping.scheme import Scheme, StepCounts
 
@@ -71,8 +71,9 @@ class ExponentialScheme(Scheme):
     @classmethod
     def bytes_per_cell(cls, settings: Settings, layout: Layout) -> int:
         increments = 1 + is_corrected(equation_of(settings))
-        # The spare field of a single column is mostly padding.
-        spare = 8 * row_pitch(1, GHOSTS) if layout.shape[1] == 1 else 8
+        # On a line, the spare field is mostly padding.
+        rows, columns = layout.shape
+        spare = 8 * (row_pitch(1, GHOSTS) if columns == 1 else 1 + 2 * GHOSTS * (rows == 1))
         return 8 + spare + increments * series_of(settings).dtype.itemsize
 
     @property
@@ -203,7 +204,7 @@ def describe(series: StepSeries) -> str:
 def series_of_a_step(settings: Settings) -> list[int]:
     """The degree of each series in a step, which is also the depth of its halo.
 
-    Besides, the heights exchange a halo of `GHOSTS` cells after each stage.
+    Besides, the heights exchange a halo of `GHOSTS` cells or fewer after each stage.
     """
     series = series_of(settings)
     return series.degrees + series.degrees[:1] * is_corrected(equation_of(settings))

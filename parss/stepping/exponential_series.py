@@ -14,6 +14,9 @@ MOST_SUBSTEPS = 2**16
 # The largest relative error of a series, at any wave. Noise hides all but a large one.
 _ERROR_WITH_NOISE, _ERROR_WITHOUT = 5e-4, 1e-7
 _STIFFEST_IN_SINGLE = 300  # of sL: rounding errors are amplified by as much
+# √φ₁(2z)/φ₁(z) ≈ 1 + z²/24 is within 0.2% of 1 up to this z. Unless the step is to be exact, one
+# series then serves the rates and the noise, which saves a pass over the cells and a halo.
+_STIFFEST_WITH_ONE_SERIES = 0.2
 _ANGLES = np.linspace(0, np.pi, 4 * HIGHEST_DEGREE + 1)
 _NODES = np.cos(_ANGLES)  # The last, −1, stands for the mean height.
 
@@ -23,7 +26,7 @@ class StepSeries(NamedTuple):
 
     substeps: int  # s = dt / substeps
     of_rates: np.ndarray
-    of_noise: np.ndarray | None
+    of_noise: np.ndarray | None  # None without noise, or if `of_rates` serves for it too
     dtype: np.dtype  # of the fields that they are applied to
 
     @property
@@ -39,19 +42,27 @@ def step_series(equation: Equation, grid: Grid, dt: float, substeps: int = 1) ->
         step = dt / substeps
         with np.errstate(all="ignore"):
             z = step * (equation.epsilon**2 * waves + max(equation.energy.tension, 0)) * waves
-            factors = [_phi_1(z), *[np.sqrt(_phi_1(2 * z))] * equation.is_random]
+            shares_one = is_corrected(equation) and z.max() < _STIFFEST_WITH_ONE_SERIES
+            has_two = equation.is_random and not shares_one
+            factors = [_phi_1(z), *[np.sqrt(_phi_1(2 * z))] * has_two]
             fits = [_fit(factor, error) for factor in factors]
         if all(fit.size for fit in fits):
             # float32 would not conserve the mean. That is harmless if noise moves the mean anyway.
             variance = 2 * equation.noise * step * grid.cells / grid.area
             single = 1e-30 < variance < 1e30 and z.max() < _STIFFEST_IN_SINGLE
             dtype = np.dtype(np.float32 if single else np.float64)
-            return StepSeries(substeps, fits[0], fits[1] if equation.is_random else None, dtype)
+            return StepSeries(substeps, fits[0], fits[1] if has_two else None, dtype)
         substeps *= 2
     raise InputError(
         f"dt {dt:g} is too long for scheme exponential on this grid, even in {MOST_SUBSTEPS} "
         "parts: leave dt out, and one is derived"
     )
+
+
+def is_corrected(equation: Equation) -> bool:
+    """Whether the equation has an explicit part N, so that a step needs its second stage."""
+    energy = equation.energy
+    return not (energy.is_linear and energy.tension >= 0 and equation.has_energy)
 
 
 def _phi_1(z: np.ndarray) -> np.ndarray:

@@ -27,7 +27,7 @@ from parss.kernels.padding import ALIGNMENT, interior, padded_zeros, scratch_row
 from parss.kernels.random import GROUP
 from parss.kernels.residual import GHOSTS
 from parss.parallel.field import Domain, Field, halo_exchange
-from parss.stepping.exponential_series import StepSeries
+from parss.stepping.exponential_series import StepSeries, is_corrected
 
 _NOISE_STREAM = 0x6E6F697365  # "noise": keeps its keys apart from the random start's
 _FLOAT, _INTEGER = struct.Struct("d"), struct.Struct("q")
@@ -95,14 +95,17 @@ class ExponentialStep:
         )
         phi, increment = self.phi.cells, self._increment.cells
         shared = self._explicit.cells, increment, *self._formulas, self._rates, self._rate_scratch
-        calls = self._adding(rate.bind(phi, self.source.cells, *shared), series.of_rates)
-        if series.of_noise is not None:
+        fill = rate.bind(phi, self.source.cells, *shared)
+        if equation.is_random:
             draw = draw_noise.bind(increment, noise, self._noise_scratch)
+        noise.is_added = equation.is_random and series.of_noise is None
+        calls = self._adding(in_turn(fill, draw) if noise.is_added else fill, series.of_rates)
+        if series.of_noise is not None:
             calls += self._adding(draw, series.of_noise)
-        calls.append(self.phi.exchanging(GHOSTS))
+        exchange = self.phi.exchanging(reach(equation))
+        calls.append(exchange)
         if is_corrected(equation):
-            calls += self._adding(change_of_rate.bind(phi, *shared), series.of_rates)
-            calls.append(self.phi.exchanging(GHOSTS))
+            calls += [*self._adding(change_of_rate.bind(phi, *shared), series.of_rates), exchange]
         self._call = in_turn(*calls)
 
     def take(self, time: float) -> None:
@@ -160,7 +163,6 @@ class ExponentialStep:
         return noise
 
 
-def is_corrected(equation: Equation) -> bool:
-    """Whether the equation has an explicit part N, so that a step needs its second stage."""
-    energy = equation.energy
-    return not (energy.is_linear and energy.tension >= 0 and equation.has_energy)
+def reach(equation: Equation) -> int:
+    """The ghost cells of φ that the rates read."""
+    return GHOSTS if equation.epsilon or equation.conserved_velocity else 1

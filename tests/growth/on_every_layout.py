@@ -13,6 +13,7 @@ CASES = [
     EVERY_TERM | {"noise": 0.002, "n": (13, 139), "spacing": (0.9, 1.1), "t_end": 0.2, "dt": 0.01},
     {"noise": 1e-4, "n": (23, 17), "spacing": 0.025, "t_end": 0.008},  # halos wider than blocks
     _STEEPENING | {"noise": 1e-4, "n": (24, 7), "spacing": 0.025, "t_end": 0.008},
+    _KPZ | {"n": (18, 21), "t_end": 2},
     _KPZ | {"n": (2101, 1), "conserved_noise": 0.2, "t_end": 2},
     _KPZ | {"n": (1, 77), "t_end": 2},
 ]

@@ -21,11 +21,13 @@ KPZ = {"model": "linear", "tension": 1, "epsilon": 0, "noise": 1, "spacing": 1, 
 
 
 @pytest.mark.parametrize("n", [(19, 70), (5, 1300), (1, 1100)])
-def test_a_step_with_every_term_is_the_plain_one(n):
-    spacing, dt, tilt = (0.9, 1.1), 0.01, EVERY_TERM["tilt"]
+@pytest.mark.parametrize("dt", [0.03, 0.002], ids=["two series", "one series"])
+def test_a_step_with_every_term_is_the_plain_one(n, dt):
+    spacing, tilt = (0.9, 1.1), EVERY_TERM["tilt"]
     film = simulation(**EVERY_TERM, noise=0.002, n=n, spacing=spacing, dt=dt, t_start=3, t_end=4)
     before, waves = film.field(), plain_growth.eigenvalues(n, film.settings.length)
     film.step()
+    assert len(series_of(film.settings).degrees) == 1 + (dt > 0.01)
 
     def explicit(phi):
         def mean(function):
@@ -146,8 +148,18 @@ def test_a_runaway_pillar_names_its_cure_and_leaves_a_good_checkpoint(tmp_path):
     assert np.isfinite(run.series["roughness"]).all()
     with h5py.File(max(run.path.glob("checkpoints/*.h5"))) as file:
         assert np.ptp(file["level_0"]) < 1e3
+    assert max(np.ptp(snapshot.read()) for snapshot in run.snapshots) < 1e3
     cured = finished(**case, velocity="9/2*(1-exp(-0.1*(p^2+q^2)))/0.1")
     assert cured.diagnostics().roughness < 100
+
+
+def test_a_film_that_blows_up_between_checks_is_neither_returned_nor_stored(tmp_path):
+    case = KPZ | {"n": 32, "kpz": 3, "dt": 1, "t_end": 30}
+    with pytest.raises(parss.RunError, match=r"blew up by step 30.*Use a dt of 0\.02"):
+        finished(**case)
+    with pytest.raises(parss.RunError, match="blew up"):
+        parss.run(**case, snapshots="every:1", measures="none", output=tmp_path)
+    assert max(np.ptp(each.read()) for each in parss.open_run(tmp_path).snapshots) < 1e3
 
 
 def test_seeds_that_differ_in_any_bits_give_independent_noise():
@@ -180,4 +192,4 @@ def test_every_process_grid_gives_the_same_bits(launch, tmp_path, ranks):
     np.savez(tmp_path / "alone.npz", *(finished(**case).field() for case in CASES))
     script = Path(__file__).with_name("on_every_layout.py")
     result = launch(script, ranks=ranks, program=("-m", "mpi4py"))
-    assert result.stdout.count("same") == {2: 8, 6: 14}[ranks]
+    assert result.stdout.count("same") == {2: 10, 6: 18}[ranks]
