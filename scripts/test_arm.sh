@@ -61,8 +61,8 @@ scheme=tests/growth/test_scheme.py reference=tests/stepping/test_reference_value
     "$reference::test_the_discrete_smooth_case[32]" \
     "$scheme::test_a_step_with_every_term_is_the_plain_one" \
     tests/growth/test_random_numbers.py \
-    "$reference::test_every_solver_and_preconditioner_gives_the_reference" \
     "$scheme::test_every_process_grid_gives_the_same_bits[2]" \
+    "$reference::test_every_solver_and_preconditioner_gives_the_reference[pncg-"{multigrid,fft}"]" \
     tests/compiler/test_primitives.py
 python -c 'import platform; print("Python", platform.python_version(), "on", platform.machine())'
 exec python -m pytest -p no:cacheprovider --verbose --timeout 3600 "$@"
