@@ -53,7 +53,7 @@ class Counts(NamedTuple):
 
 
 SECONDS = Work(
-    20e-6, 6e-9, 80e-6, 2e-9, 2e-9, 20e-6, 6e-9, 0.2e-9, 100e-6, 0.4e-9, 5e-6, 1.5e-9, 2e-9
+    1.7e-5, 6.1e-9, 8e-5, 2.1e-10, 1e-9, 1e-4, 1e-8, 3.1e-10, 1.7e-5, 5.1e-10, 4.3e-6, 8.4e-10, 0
 )
 COUNTS = Counts(620, 1240, 0.19, 0.0345, 0.72, 2.0)
 FITTED_EPSILON, FITTED_SIDE, FITTED_RTOL, FITTED_TOL, FITTED_DT = 0.03, 6.4, 1e-6, 1e-9, 1e-3

@@ -26,6 +26,7 @@ METHODS = (
     "--kpz=0.1 --tol=1e-4",
     "--scheme=exponential",
     "--noise=1e-6",
+    "--noise=1e-6 --model=linear",
 )
 TIMED_STEPS = {32: 200, 128: 100, 512: 40}  # by the film's side
 COUNTED_RUNS = (256, FITTED_RTOL), (512, FITTED_RTOL), (256, 1e-4), (1024, 1e-4)  # side and rtol
