@@ -20,6 +20,8 @@ from parss.solver.bicgstab import needs_bicgstab
 from parss.solver.choice import TRANSFER_COST, PreconditionerSpec
 from parss.stepping.bdf import fixed_step_preconditioner
 from parss.stepping.exponential import CHECK_EVERY, series_of, series_of_a_step
+from parss.stepping.exponential_series import is_corrected
+from parss.stepping.exponential_step import reach
 from parss.stepping.extrapolation import REVIEW_EVERY
 
 
@@ -159,13 +161,13 @@ def _efficiency(settings: Settings, layout: Layout) -> float:
 
 
 def _exponential_step(settings: Settings, layout: Layout) -> StepCost:
-    """One or two evaluations of the rates, each with a series, and one more for the noise."""
+    """One or two evaluations of the rates, each with a series, and the noise may need its own."""
     if layout.shape[1] == 1:  # A line is held along y.
         layout = Layout(layout.edges[::-1])
     degrees, (substeps, *_, dtype) = series_of_a_step(settings), series_of(settings)
-    has_noise = equation_of(settings).is_random
-    evaluations = len(degrees) - has_noise
-    traffic = evaluations * _halo(layout, GHOSTS, GHOSTS, _DOUBLE)
+    equation = equation_of(settings)
+    evaluations = 1 + is_corrected(equation)
+    traffic = evaluations * _halo(layout, reach(equation), GHOSTS, _DOUBLE)
     for degree in degrees:
         traffic += _halo(layout, degree, column_padding(max(degrees)), dtype)
     stages = sum(degree * _cells(layout, degree) for degree in degrees) * dtype.itemsize / 4
@@ -174,7 +176,7 @@ def _exponential_step(settings: Settings, layout: Layout) -> StepCost:
         series_cells=substeps * stages,
         rates=substeps * evaluations,
         rate_cells=evaluations * cells,
-        noise_cells=has_noise * cells,
+        noise_cells=equation.is_random * cells,
     )
     messages, sizes = substeps * traffic
     return StepCost(work, messages.ravel(), sizes.ravel(), 1 / CHECK_EVERY)

@@ -33,6 +33,10 @@ SOLVERS = {"solver": "pncg"}, {"solver": "newton", "amplitude": 1e-9}
 # Its linearisations vary from step to step, so its counts are only near.
 BY_BICGSTAB = IMPLICIT[1] | {"amplitude": 1e-9, "tol": 1e-3, "kpz": 0.1}
 EXPONENTIAL = [{"n": "37x22", "noise": 1e-6, "kpz": 0.1}, {"n": "37x22", "scheme": "exponential"}]
+ON_ANY_SPLIT = [
+    *({"n": n, "noise": 1e-6} for n in ("90x1", "1x90")),
+    {"n": "37x22", "model": "linear", "tension": 1, "epsilon": 0, "noise": 1e-6},
+]
 
 
 @pytest.mark.slow
@@ -41,7 +45,7 @@ def test_counted_traffic_is_that_of_real_runs(launch):
     films += [(BY_BICGSTAB, 4)]
     films += [(film, CHECK_EVERY) for film in EXPONENTIAL]
     cases = [(film | {"ranks": grid}, steps) for film, steps in films for grid in ("4x1", "2x2")]
-    cases += [({"n": n, "noise": 1e-6}, CHECK_EVERY) for n in ("90x1", "1x90")]
+    cases += [(film, CHECK_EVERY) for film in ON_ANY_SPLIT]
     cases = [(film | {"spacing": 0.025}, steps) for film, steps in cases]
     lines = launch(json.dumps(cases), ranks=4, program=("-c", BENCH_EACH)).stdout.splitlines()
     wrong = []
@@ -50,10 +54,7 @@ def test_counted_traffic_is_that_of_real_runs(launch):
         step = step_cost(settings, plan_layout(settings, 4)[1], real["iterations_per_step"])
         counted = [steps * one for one in (step.messages.sum(), step.bytes.sum(), step.reductions)]
         measured = [real["messages"], real["bytes_sent"], real["reductions"]]
-        if settings.scheme == "exponential":
-            measured[2] += 1  # The ranks' vote on a blow-up is not metered.
-        else:
-            assert real["iterations"] > 0
+        assert real["iterations"] > 0 or settings.scheme == "exponential"
         if counted != pytest.approx(
             measured, rel=0.1 if BY_BICGSTAB.items() < case.items() else 1e-12
         ):
