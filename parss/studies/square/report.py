@@ -27,7 +27,7 @@ from parss.figures.style import (
     save_text,
 )
 from parss.figures.surfaces import surface_pictures
-from parss.studies.square.study import LARGE, REFERENCE, Results, Span
+from parss.studies.square.study import HUGE, REFERENCE, Results, Span
 
 _DPI = 150
 _QUANTITIES = (*COMMON_QUANTITIES, *DIRECTED_SIZES)
@@ -113,11 +113,11 @@ def _cell(estimates: Mapping[str, Estimate], quantity: str, fewest: int = 1) -> 
 
 @figure_style()
 def _films_figure(results: Results) -> Figure:
-    """The ridges and the slopes of the large box's first seed, at the end."""
+    """The ridges and the slopes of the largest box's first seed, at the end."""
     anisotropies = results.plan.anisotropies
     figure, panels = new_figure(2, len(anisotropies), size=(0.4 + 2.6 * len(anisotropies), 4.6))
     for b, (above, below) in zip(anisotropies, np.reshape(panels, (2, -1)).T, strict=True):
-        if (group := results.find(b, LARGE, results.plan.windows[0])) is None:
+        if (group := results.find(b, HUGE, results.plan.windows[0])) is None:
             finish_axes(above, "", "")
             finish_axes(below, "", "")
             continue

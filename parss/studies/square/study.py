@@ -34,7 +34,7 @@ class Variant:
     tightness: float = 1  # divides rtol
 
 
-LARGE, REFERENCE = "large-box", "reference"
+HUGE, REFERENCE = "huge-box", "reference"
 
 
 @dataclass(frozen=True)
@@ -92,7 +92,8 @@ FULL = Plan(
     end=100,
     windows=((1, 10), (10, 100), (100, 1000)),
     variants=(
-        Variant(LARGE, box=2),
+        Variant(HUGE, box=4),
+        Variant("large-box", box=2),
         Variant(REFERENCE, duration=10),
         # The barrier that pins a ridge falls exponentially with ε/h, so this is ample.
         Variant("fine-grid", fineness=1.5),
