@@ -13,6 +13,7 @@ SingleStack = Annotated[np.ndarray, "float32", 3]
 DoubleStack = Annotated[np.ndarray, "float64", 3]
 Numbers = Annotated[np.ndarray, "float64", 1]
 Indices = Annotated[np.ndarray, "int64", 1]
+Switch = Annotated[bool, "switch"]  # A kernel is compiled for each value.
 
 # Short lists inside a record.
 LIST_LENGTH = 8

@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from parss.compiler.arguments import Indices, SlopeFormula, Work
+from parss.compiler.arguments import Indices, SlopeFormula, Switch, Work
 from parss.compiler.cache import load
 from parss.errors import RunError
 
@@ -78,6 +78,8 @@ def _encode(kind: Any, value: Any) -> tuple[tuple[Any, ...], Sequence[int]]:
     """An argument's type and its 64-bit words, both as `backend.kernels` reads them."""
     if kind is int or kind is bool:
         return ("int",), [int(value)]
+    if kind is Switch:
+        return ("switch", bool(value)), []
     if kind is float:
         return ("float",), [_bits(value)]
     if kind is Call:
@@ -120,10 +122,14 @@ def _perform_each(addresses: Indices) -> None:
         perform(call_at(addresses, k))
 
 
+def addresses_of(calls: Sequence[Call]) -> np.ndarray:
+    """The list that `call_at` takes. It does not keep the calls alive."""
+    return np.array([address for call in calls for address in call.addresses], np.int64)
+
+
 def in_turn(*calls: Call) -> Call:
     """One call that makes all of these, in order."""
-    addresses = np.array([address for call in calls for address in call.addresses], np.int64)
-    joined = _perform_each.bind(addresses)
+    joined = _perform_each.bind(addresses_of(calls))
     joined.kept += calls
     return joined
 

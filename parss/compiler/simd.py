@@ -65,6 +65,11 @@ def largest(vector: Any) -> Any:
 
 
 @primitive
+def absolute(vector: Any) -> Any:
+    """The absolute value, lane by lane."""
+
+
+@primitive
 def square_root(vector: Any) -> Any:
     """The square root, lane by lane."""
 

@@ -12,12 +12,11 @@ from parss.compiler.arguments import (
     Floats,
     Integers,
     Numbers,
-    Singles,
     SingleStack,
     record,
 )
 from parss.compiler.calls import Kernel, inline
-from parss.compiler.simd import larger, largest, like, prefetch, row, total, within
+from parss.compiler.simd import absolute, larger, like, row, total, within
 from parss.kernels.residual import GHOSTS, clear_numbers
 from parss.kernels.stencils import vectors
 
@@ -100,13 +99,16 @@ def newest_difference(timeline: Any) -> tuple[float, float, float]:
 
 @inline
 def difference_rows(differences: Any, slots: Any, count: int, i: int) -> Any:
-    """Row i of five second differences. Those past `count` repeat the first, which is in cache."""
+    """Row i of five second differences. Those past `count` repeat the second, which is in cache.
+
+    Not the first: loading a vector that has just been stored in two halves stalls the processor.
+    """
     return (
         row(differences[slots[0]], i),
-        row(differences[slots[1 if count > 1 else 0]], i),
-        row(differences[slots[2 if count > 2 else 0]], i),
-        row(differences[slots[3 if count > 3 else 0]], i),
-        row(differences[slots[4 if count > 4 else 0]], i),
+        row(differences[slots[1]], i),
+        row(differences[slots[2 if count > 2 else 1]], i),
+        row(differences[slots[3 if count > 3 else 1]], i),
+        row(differences[slots[4 if count > 4 else 1]], i),
     )
 
 
@@ -117,6 +119,7 @@ class Degrees:
     lowest: int
     highest: int
     stiffness: float  # of the filter in `sampled_errors`
+    floors: Floats  # of the errors that `error_sizes` counts as large
     weights: Floats  # scratch for `weigh_errors`
 
 
@@ -161,16 +164,17 @@ def weigh_errors(timeline: Timeline, degrees: Degrees, table: Doubles) -> None:
 
 
 @inline
-def _newest_row(states: Any, i: int, timeline: Any, newest: Any) -> None:
-    now, before, older = states
-    constant, of_change, of_older = newest_difference(timeline)
-    for j in vectors(0, now.shape[1]):
-        prefetch(row(now, i + 1), j)
-        prefetch(row(before, i + 1), j)
-        prefetch(row(older, i + 1), j)
-        previous = row(before, i)[j]
-        change, older_change = row(now, i)[j] - previous, previous - row(older, i)[j]
-        newest[j] = constant + of_change * change + of_older * older_change
+def _of_degree(table: Any, degrees: Any, degree: int) -> Any:
+    w = table[degree]
+    return w[0], w[1], w[2], w[3], w[4], degrees.floors[degree]
+
+
+@inline
+def _add_error(sums: Any, weights: Any, differences: Any) -> Any:
+    (w0, w1, w2, w3, w4, floor), (d0, d1, d2, d3, d4) = weights, differences
+    error = w1 * d1 + w2 * d2 + w3 * d3 + w4 * d4 + w0 * d0
+    excess = larger(absolute(error) - floor, like(error, 0))
+    return sums[0] + error * error, sums[1] + excess, sums[2] + excess * excess
 
 
 @Kernel
@@ -182,30 +186,28 @@ def error_sizes(
     timeline: Timeline,
     degrees: Degrees,
     table: Doubles,
-    scratch: Singles,
-    squares: Numbers,
-    peaks: Numbers,
+    sums: Numbers,
 ) -> None:
-    """The sum of squares and the largest square of each error, for the step just taken."""
-    (rows, columns), newest = now.shape, row(scratch, 0)
-    clear_numbers(squares)
-    clear_numbers(peaks)
+    """For the step just taken: Σe², Σx and Σx², where x is the excess of |e| over a floor.
+
+    Those three are summed for the lowest degree, the next, and the highest.
+    """
+    (rows, columns), lowest, highest = now.shape, degrees.lowest, degrees.highest
+    constant, of_change, of_older = newest_difference(timeline)
+    low, high = _of_degree(table, degrees, lowest), _of_degree(table, degrees, highest)
+    middle, zero = _of_degree(table, degrees, min(lowest + 1, highest)), like(differences, 0)
+    clear_numbers(sums)
     for i in range(rows):
-        _newest_row((now, before, older), i, timeline, newest)
-        for degree in range(degrees.lowest, degrees.highest + 1):
-            _, d1, d2, d3, d4 = difference_rows(differences, timeline.slots, degree, i)
-            d1, d2 = d1 if degree > 1 else newest, d2 if degree > 2 else newest
-            d3, d4 = d3 if degree > 3 else newest, d4 if degree > 4 else newest
-            w0, w1, w2 = table[degree, 0], table[degree, 1], table[degree, 2]
-            w3, w4 = table[degree, 3], table[degree, 4]
-            row_squares = row_peak = like(scratch, 0)
-            for j in vectors(0, columns):
-                error = w0 * newest[j] + w1 * d1[j] + w2 * d2[j] + w3 * d3[j] + w4 * d4[j]
-                square = within(error * error, j, columns)
-                row_squares += square
-                row_peak = larger(row_peak, square)
-            squares[degree] += total(row_squares)
-            peaks[degree] = max(peaks[degree], largest(row_peak))
+        _, d1, d2, d3, d4 = difference_rows(differences, timeline.slots, highest, i)
+        a = b = c = zero, zero, zero
+        for j in vectors(0, columns):
+            previous = row(before, i)[j]
+            change, older_change = row(now, i)[j] - previous, previous - row(older, i)[j]
+            d0 = like(differences, constant + of_change * change + of_older * older_change)
+            d = within((d0, d1[j], d2[j], d3[j], d4[j]), j, columns)
+            a, b, c = _add_error(a, low, d), _add_error(b, middle, d), _add_error(c, high, d)
+        for k, vector in enumerate(a + b + c):
+            sums[k] += total(vector)
 
 
 @Kernel

@@ -3,13 +3,18 @@
     Hx = x − s∇ᵛ·(F″∇ᵛx) + cΔ_h²x.
 
 g is the preconditioned residual, p the direction, and h_g and h_p their products with H.
+
+Most solves take three iterations or fewer, so p and x are not formed at first. Each g goes into an
+array of its own, and p and x are weights on the three arrays. Once those are full, x and p are
+formed in the first two, and every later g goes into the third.
 """
 
-from parss.compiler.arguments import Doubles, SingleStack, SlopeFormula, Work, record
+from parss.compiler.arguments import SingleStack, Work, record
 from parss.compiler.calls import Kernel
-from parss.compiler.simd import hessian, like, prefetch, row, shifted, total, within
+from parss.compiler.simd import like, multiply_add, row, shifted, total, within
+from parss.kernels.move import Move, combination
 from parss.kernels.residual import GHOSTS, Coefficients
-from parss.kernels.stencils import diagonals, laplacian_above, rows_around, slopes, vectors
+from parss.kernels.stencils import diagonals, laplacian_above, rows_around, vectors
 
 PRODUCT_ROWS = 3  # scratch: two rows of Δg, and the flux that comes down from the row above
 
@@ -19,7 +24,7 @@ class Iteration:
     alpha: float  # the step along p, in the units of the stored r
     beta: float
     gain: float  # g is stored times this, and r enters the sums times this
-    first: bool  # p, h_p and x hold nothing yet
+    count: int  # how many came before this one
 
 
 @record
@@ -37,25 +42,6 @@ class IterationSums:
 
 
 @Kernel
-def linearise(
-    phi: Doubles, energy: SlopeFormula, operator: Coefficients, stiffness: SingleStack
-) -> None:
-    """sF″ at the block's vertices, as the AA, AB and BB entries for diagonal differences."""
-    (rows, columns), added = phi.shape, operator.added
-    x, y = halves = operator.half_x, operator.half_y
-    xx, xy, yy = operator.s * x * x, 2 * operator.s * x * y, operator.s * y * y
-    for i in range(-1, rows):
-        aa, ab, bb = row(stiffness[0], i), row(stiffness[1], i), row(stiffness[2], i)
-        for j in vectors(-1, columns):
-            prefetch(row(phi, i + 2), j)
-            a, b = diagonals(row(phi, i), row(phi, i + 1), j)
-            p, q = slopes((like(stiffness, a), like(stiffness, b)), halves)
-            pp, pq, qq = hessian(energy, p, q, added)
-            along = xx * pp + yy * qq
-            aa[j], ab[j], bb[j] = along + xy * pq, xx * pp - yy * qq, along - xy * pq
-
-
-@Kernel
 def multiply(
     g: Work,
     h_g: Work,
@@ -67,9 +53,9 @@ def multiply(
     scratch: Work,
     sums: IterationSums,
 ) -> None:
-    """h_g = Hg, and the sums that hold g or h_g."""
+    """h_g = Hg, and the sums that hold g or h_g. In the first iteration, h_g is h_p itself."""
     (rows, columns), c, aspect = g.shape, operator.c, operator.aspect
-    gain, last = iteration.gain, h_g if iteration.first else h_p
+    gain = iteration.gain
     sums.r_g = sums.g_hg = sums.r_hg = sums.hg_hg = sums.hg_hp = 0.0
     for i in range(-GHOSTS, rows):
         inside = columns if i >= 0 else 0
@@ -89,7 +75,7 @@ def multiply(
             from_above[j] = shifted(last_a, flux_a) + flux_b
             last_a, last_b = flux_a, flux_b
             row(h_g, i)[j] = product
-            parts = value, product, row(r, i)[j], row(last, i)[j]
+            parts = value, product, row(r, i)[j], row(h_p, i)[j]
             value, product, residual, last_product = within(parts, j, inside)
             r_g += residual * value
             g_hg += value * product
@@ -104,32 +90,19 @@ def multiply(
 
 
 @Kernel
-def advance(
-    g: Work,
-    h_g: Work,
-    p: Work,
-    h_p: Work,
-    x: Work,
-    r: Work,
-    iteration: Iteration,
-    sums: IterationSums,
-) -> None:
-    """p = g + βp, x += αp and r −= αHp, with the ghost cells of p and x; and the other sums."""
-    rows, columns = g.shape
-    alpha, beta, gain, first = iteration.alpha, iteration.beta, iteration.gain, iteration.first
+def advance(h_g: Work, h_p: Work, r: Work, iteration: Iteration, sums: IterationSums) -> None:
+    """h_p = h_g + βh_p and r −= αh_p, and the other sums."""
+    rows, columns = r.shape
+    alpha, beta, gain, later = iteration.alpha, iteration.beta, iteration.gain, iteration.count > 0
     sums.r_r = sums.r_hp = sums.hp_hp = 0.0
-    for i in range(-GHOSTS, rows + GHOSTS):
-        inside = columns if 0 <= i < rows else 0
-        r_r = r_hp = hp_hp = like(g, 0)
-        for j in vectors(-GHOSTS, columns + GHOSTS):
-            direction, product, moved = row(g, i)[j], row(h_g, i)[j], like(g, 0)
-            if not first:
-                direction += beta * row(p, i)[j]
-                product += beta * row(h_p, i)[j]
-                moved = row(x, i)[j]
-            product, residual = within((product, row(r, i)[j] - alpha * product), j, inside)
-            row(p, i)[j], row(h_p, i)[j] = direction, product
-            row(x, i)[j], row(r, i)[j] = moved + alpha * direction, residual
+    for i in range(rows):
+        r_r = r_hp = hp_hp = like(r, 0)
+        for j in vectors(0, columns):
+            product = row(h_p, i)[j]
+            if later:
+                row(h_p, i)[j] = product = row(h_g, i)[j] + beta * product
+            product, residual = within((product, row(r, i)[j] - alpha * product), j, columns)
+            row(r, i)[j] = residual
             residual = gain * residual
             r_r += residual * residual
             r_hp += residual * product
@@ -137,3 +110,17 @@ def advance(
         sums.r_r += total(r_r)
         sums.r_hp += total(r_hp)
         sums.hp_hp += total(hp_hp)
+
+
+@Kernel
+def form_directions(a: Work, b: Work, c: Work, x: Move, p: Move) -> None:
+    """Put x into `a` and p into `b`, ghost cells included, from their weights on the three."""
+    (rows, columns), of_x, of_p = a.shape, (x.first, x.second, x.third), (p.first, p.second)
+    for i in range(-GHOSTS, rows + GHOSTS):
+        arrays = row(a, i), row(b, i), row(c, i)
+        for j in vectors(-GHOSTS, columns + GHOSTS):
+            direction = multiply_add(of_p[1], arrays[1][j], arrays[2][j])
+            direction = multiply_add(of_p[0], arrays[0][j], direction)
+            arrays[0][j], arrays[1][j] = combination(arrays, of_x, j), direction
+    x.first, x.second, x.third = 1.0, 0.0, 0.0
+    p.first, p.second, p.third = 0.0, 1.0, 0.0

@@ -26,9 +26,9 @@ def energy_sums(phi: Doubles, energy: SlopeFormula, cell: Coefficients, sums: En
         for j in vectors(0, columns):
             prefetch(row(phi, i + 2), j)
             p, q = slopes(diagonals(around[1], around[2], j), halves)
-            parts = around[1][j], p * p + q * q, density(energy, p, q)[0]
-            height, slope, value = within(parts, j, columns)
-            curvature = within(laplacian(around, j, aspect), j, columns)
+            curvature, value = laplacian(around, j, aspect), density(energy, p, q)[0]
+            parts = around[1][j], p * p + q * q, value, curvature
+            height, slope, value, curvature = within(parts, j, columns)
             heights += height
             squares += height * height
             steepness += slope

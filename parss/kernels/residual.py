@@ -1,26 +1,27 @@
-"""The residual r = f − N[φ], fused with whatever changes φ, so that φ crosses memory once."""
+"""The stencils of a step's residual, a row at a time:
+
+    r = (f − φ) + s∇ᵛ·(F′(∇ᵛφ) + added·∇ᵛu) − c(h_x²Δ_h)²v.
+
+f holds the past states and the source. In the `implicit` scheme `added` is 0 and v is φ. In the
+`convex` scheme, u and v are φ less that scheme's explicit parts.
+"""
 
 from typing import Any
 
-from parss.compiler.arguments import Doubles, SlopeFormula, Work, record
-from parss.compiler.calls import Kernel, inline
-from parss.compiler.simd import flux, like, multiply_add, prefetch, row, shifted, total, within
-from parss.kernels.stencils import (
-    diagonals,
-    laplacian,
-    laplacian_above,
-    rows_around,
-    slopes,
-    vectors,
-)
+from parss.compiler.arguments import record
+from parss.compiler.calls import inline
+from parss.compiler.simd import flux, hessian, like, prefetch, row, shifted, total, within
+from parss.kernels.stencils import diagonals, laplacian, laplacian_above, slopes, vectors
 
 GHOSTS = 2  # how many cells the stencil of N reaches
-RESIDUAL_ROWS = 3  # scratch: two rows of Δφ, and the flux that comes down from the row above
+
+# Rows of scratch: three each of f − φ, u and v, two of Δv, and the flux from the row above.
+REST, U, V, _CURVATURES, _FROM_ABOVE, RESIDUAL_ROWS = 0, 3, 6, 9, 11, 12
 
 
 @record
 class Coefficients:
-    """N[φ]/a = φ − s∇ᵛ·(F′(∇ᵛφ) + added·∇ᵛφ) + c(h_x²Δ_h)²φ, and the shape of a cell."""
+    """Those of the residual, and the shape of a cell."""
 
     s: float
     c: float
@@ -36,19 +37,9 @@ class Coefficients:
 class ResidualSums:
     r: float
     r_r: float
-    r_direction: float  # r·against, for the field `against` of `descend`
+    r_direction: float  # r·g, for whatever the preconditioner's result g now holds
     phi: float
     phi_phi: float
-
-
-@record
-class Move:
-    """d = of_g·g + of_p·p + of_d·d, and then φ += length·d."""
-
-    of_g: float
-    of_p: float
-    of_d: float
-    length: float
 
 
 @inline
@@ -63,38 +54,81 @@ def clear_numbers(sums: Any) -> None:
 
 
 @inline
-def residual_row(
-    fields: Any, i: int, energy: Any, operator: Any, scratch: Any, prefetched: Any
-) -> None:
-    """Row i of the residual, from φ down to row i+2. Call it for each i from -2 on.
+def three_rows(scratch: Any, first: int, i: int) -> Any:
+    """Rows i, i+1 and i+2 of a field that has three rows of scratch from `first` on."""
+    return (
+        row(scratch, first + (i + 6) % 3),
+        row(scratch, first + (i + 7) % 3),
+        row(scratch, first + (i + 8) % 3),
+    )
 
-    `prefetched` holds four rows that the caller needs next, and which are fetched meanwhile.
+
+@inline
+def _prefetch_four(rows: Any, j: int) -> None:
+    prefetch(rows[0], j)
+    prefetch(rows[1], j)
+    prefetch(rows[2], j)
+    prefetch(rows[3], j)
+
+
+@inline
+def residual_row(
+    heights: Any,
+    results: Any,
+    i: int,
+    energy: Any,
+    operator: Any,
+    scratch: Any,
+    prefetched: Any,
+    convex: bool,
+) -> None:
+    """Row i of r and of the slopes, from rows i to i+2 of φ. Call it for each i from -2 on.
+
+    `prefetched` holds rows that the caller needs next, and which are fetched meanwhile.
     """
-    phi, f, r = fields
-    c, added, aspect, scale = operator.c, operator.added, operator.aspect, operator.scale
+    r, slopes_x, slopes_y = results
+    c, aspect, scale = operator.c, operator.aspect, operator.scale
     halves = operator.half_x, operator.half_y
     share_x, share_y = operator.s * halves[0], operator.s * halves[1]
-    rows, from_above = rows_around(phi, i + 1), row(scratch, 2)
-    # Δφ in row i+1 replaces that in row i-1 as the sweep goes.
-    curvatures = row(scratch, (i + 1) % 2), row(scratch, i % 2)
-    last_x = last_y = like(phi, 0)
-    for j in vectors(-1, phi.shape[1] + 1):
-        prefetch(prefetched[0], j)
-        prefetch(prefetched[1], j)
-        prefetch(prefetched[2], j)
-        prefetch(prefetched[3], j)
+    added_x, added_y = operator.added * halves[0], operator.added * halves[1]
+    rest = three_rows(scratch, REST, i)[0]
+    u, v = three_rows(scratch, U, i), three_rows(scratch, V, i) if convex else heights
+    from_above = row(scratch, _FROM_ABOVE)
+    # Δv in row i+1 replaces that in row i-1 as the sweep goes.
+    curvatures = row(scratch, _CURVATURES + (i + 1) % 2), row(scratch, _CURVATURES + i % 2)
+    last_a = last_b = like(scratch, 0)
+    for j in vectors(-1, scratch.shape[1] + 1):
+        _prefetch_four(prefetched[0], j)
+        _prefetch_four(prefetched[1], j)
         # Every load of φ comes before the first store, which lets LLVM share them.
-        curvature = laplacian(rows, j, aspect)
-        height, (p, q) = rows[0][j], slopes(diagonals(rows[0], rows[1], j), halves)
-        rest = row(f, i)[j] - height - c * laplacian_above(curvature, curvatures, j, aspect)
-        curvatures[0][j] = curvature
+        curvature = laplacian(v, j, aspect)
+        p, q = slopes(diagonals(heights[0], heights[1], j), halves)
+        value = rest[j] - c * laplacian_above(curvature, curvatures, j, aspect) - from_above[j]
+        curvatures[0][j], slopes_x[j], slopes_y[j] = curvature, p, q
+        flux_x, flux_y = flux(energy, p, q, 0.0)
+        if convex:
+            a, b = diagonals(u[0], u[1], j)
+            flux_x, flux_y = flux_x + added_x * (a + b), flux_y + added_y * (a - b)
+        along_x = share_x * flux_x
+        a, b = along_x + share_y * flux_y, along_x - share_y * flux_y
+        r[j] = scale * ((value + a) + shifted(last_b, b))
+        from_above[j] = shifted(last_a, a) + b
+        last_a, last_b = a, b
 
-        flux_x, flux_y = flux(energy, p, q, added)
-        down = share_x * (flux_x + shifted(last_x, flux_x))
-        across = flux_y - shifted(last_y, flux_y)
-        row(r, i)[j] = scale * (rest - from_above[j] + down + share_y * across)
-        from_above[j] = down - share_y * across
-        last_x, last_y = flux_x, flux_y
+
+@inline
+def linearise_row(stiffness: Any, columns: int, energy: Any, operator: Any) -> None:
+    """sF″ at a row of vertices, as the AA, AB and BB entries for diagonal differences.
+
+    The first two of the three rows enter as the slopes.
+    """
+    (aa, ab, bb), added = stiffness, operator.added
+    x, y = operator.half_x, operator.half_y
+    xx, xy, yy = operator.s * x * x, 2 * operator.s * x * y, operator.s * y * y
+    for j in vectors(-1, columns):
+        pp, pq, qq = hessian(energy, aa[j], ab[j], added)
+        along = xx * pp + yy * qq
+        aa[j], ab[j], bb[j] = along + xy * pq, xx * pp - yy * qq, along - xy * pq
 
 
 @inline
@@ -115,43 +149,3 @@ def add_row_sums(phi: Any, r: Any, direction: Any, i: int, sums: Any) -> None:
     sums.r_direction += total(sum_rd)
     sums.phi += total(sum_phi)
     sums.phi_phi += total(sum_phi_phi)
-
-
-@inline
-def _move_row(phi: Any, g: Any, p: Any, d: Any, move: Any, columns: int) -> None:
-    """Move one row of φ along the new direction. A field of weight 0 may hold anything."""
-    of_g, of_p, of_d, length = move.of_g, move.of_p, move.of_d, move.length
-    for j in vectors(-GHOSTS, columns + GHOSTS):
-        direction = of_g * g[j]
-        if of_d != 0:
-            direction = multiply_add(of_d, d[j], direction)
-        if of_p != 0:
-            direction = multiply_add(of_p, p[j], direction)
-        d[j], phi[j] = direction, phi[j] + length * like(phi, direction)
-
-
-@Kernel
-def descend(
-    phi: Doubles,
-    f: Doubles,
-    r: Work,
-    g: Work,
-    p: Work,
-    d: Work,
-    against: Work,
-    move: Move,
-    energy: SlopeFormula,
-    operator: Coefficients,
-    scratch: Doubles,
-    sums: ResidualSums,
-) -> None:
-    """Make the move, ghost cells included; then r = scale·(f − N[φ])/a and its sums."""
-    rows, columns = phi.shape
-    clear(sums)
-    for i in range(-GHOSTS, rows + GHOSTS):
-        _move_row(row(phi, i), row(g, i), row(p, i), row(d, i), move, columns)
-        if i >= 0:
-            prefetched = row(phi, i + 1), row(f, i - 1), row(d, i + 1), row(g, i + 1)
-            residual_row((phi, f, r), i - 2, energy, operator, scratch, prefetched)
-        if i >= 2:
-            add_row_sums(phi, r, against, i - 2, sums)

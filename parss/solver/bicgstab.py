@@ -92,7 +92,7 @@ class NewtonBicgstab:
             multiply.append(in_turn(product, lap, reducing(world, numbers_of(self._products))))
             move = bicgstab.update.bind(g, v, x, r, shadow, pending, weights, self._updates)
             update.append(in_turn(move, lap, reducing(world, numbers_of(self._updates))))
-        finish = bicgstab.finish_residual.bind(heights, system.f.cells, r, weights, system.sums)
+        finish = bicgstab.finish_residual.bind(heights, system.spare.cells, r, weights, system.sums)
         passes = _Passes(
             *(phi, preconditioner, rate.bind(heights, heights, r, r, *equation)),
             *(system.summing(finish), multiply, update),

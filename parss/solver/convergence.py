@@ -17,6 +17,7 @@ class StoppingRule(NamedTuple):
     tolerance: float  # on RMS(r), relative to the roughness
     max_iterations: int
     accept_guess: bool = True  # False forces an iteration, for the step's error estimate
+    slack: float = 1.0  # how many tolerances Newton's method may leave by linearising
 
 
 @record
@@ -26,6 +27,9 @@ class SolveState:
     tolerance: float
     max_iterations: int
     accept_guess: bool
+    slack: float
+    confirm: bool  # whether to take the true residual at the end, however good the prediction
+    mispredicted: bool  # whether that has ever shown a prediction to be far too low
     round_off: float  # the residual from rounding φ to float64, relative to the roughness
     size: float  # the last state's roughness
     cells: float
@@ -50,9 +54,8 @@ class SolveError(RunError):
 @inline
 def check_convergence(solve: Any, sums: Any, residuals: Any) -> int:
     """Test the true residual, from its sums over all ranks, and return the outcome."""
-    cells = solve.cells
-    solve.mean, mean_r = sums.phi / cells, sums.r / cells
-    solve.roughness = math.sqrt(max(sums.phi_phi / cells - solve.mean * solve.mean, 0.0))
+    cells, mean_r = solve.cells, sums.r / solve.cells
+    measure_heights(solve, sums)
     # The mean of r moves only the mean of φ, which is stored separately.
     solve.norm = math.sqrt(max(sums.r_r / cells - mean_r * mean_r, 0.0))
     record_residual(solve, solve.norm, residuals)
@@ -72,6 +75,12 @@ def check_convergence(solve: Any, sums: Any, residuals: Any) -> int:
     elif solve.iterations >= solve.max_iterations:
         solve.outcome = OUT_OF_ITERATIONS
     return solve.outcome
+
+
+@inline
+def measure_heights(solve: Any, sums: Any) -> None:
+    solve.mean = sums.phi / solve.cells
+    solve.roughness = math.sqrt(max(sums.phi_phi / solve.cells - solve.mean * solve.mean, 0.0))
 
 
 @inline

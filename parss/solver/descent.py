@@ -35,11 +35,11 @@ class Descent:
         self._sums = np.zeros(LINE_SUMS + 2)
 
     def prepare(
-        self, phi: Field, start: Callable[[], None], preconditioner: Preconditioner
+        self, phi: Field, residual: Call, preconditioner: Preconditioner
     ) -> Callable[[], None]:
-        """A function that solves for `phi`, once `start` has made a guess, f, r and r's sums."""
+        """A function that solves for `phi`. `residual` makes any pending guess, and r."""
         system, r, g = self._system, preconditioner.residual, preconditioner.result
-        world, d = system.domain.world, system.work_field("move", r)
+        world, d = system.domain.world, system.work_field("second g", r)
         fields, rest = (phi.cells, r.cells, g.cells), (system.energy, system.coefficients)
         finish = [world.meter.lapping("stencils"), reducing(world, self._sums)]
         if self._rule in BETA_FROM_G:
@@ -49,12 +49,10 @@ class Descent:
         if self._rule != "psd":
             along_any = line_search.line_sums.bind(*fields, d.cells, *rest, self._sums)
         searches = [in_turn(preconditioner.apply, sums, *finish) for sums in (along_g, along_any)]
-        descend = system.descending(phi, r, (g, d, d, g))
-        return lambda: self._solve(start, searches, descend, preconditioner.gain)
+        descend = in_turn(system.moving(phi, (d, g, g)), residual)
+        return lambda: self._solve(residual, searches, descend, preconditioner.gain)
 
-    def _solve(
-        self, start: Callable[[], None], searches: list[Call], descend: Call, gains: np.ndarray
-    ) -> None:
+    def _solve(self, start: Call, searches: list[Call], descend: Call, gains: np.ndarray) -> None:
         start()
         system, solve, move = self._system, self._system.solve, self._system.move
         last_product = last_gain = 0.0
@@ -80,7 +78,7 @@ class Descent:
             if alpha is None:
                 solve.outcome = NO_MINIMUM if all(map(math.isfinite, sums)) else NOT_FINITE
                 return
-            move.of_g, move.of_p, move.of_d, move.length = 1.0, 0.0, beta, alpha
+            move.first, move.second, move.third, move.length = beta, 1.0, 0.0, alpha
             solve.iterations += 1
             system.domain.world.meter.lap("other")
             descend()

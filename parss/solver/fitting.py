@@ -1,5 +1,6 @@
 """Chebyshev series in Δ_h that approximate L⁻¹, fitted for relative error."""
 
+import cmath
 import itertools
 from collections.abc import Sequence
 
@@ -15,8 +16,8 @@ _AMPLE_ERROR, _ACCEPTABLE_ERROR = 0.005, 0.45
 
 def needed_degree(operator: LinearOperator, grid: Grid, accuracy: float) -> int:
     """The degree for a relative error of about 2·exp(−accuracy), from the poles of L⁻¹."""
-    root = -2 / (operator.s + np.emath.sqrt(operator.s**2 - 4 * operator.c))
-    decay = abs(np.arccosh(complex(2 * root / grid.largest_eigenvalue - 1)).real)
+    root = -2 / (operator.s + cmath.sqrt(operator.s**2 - 4 * operator.c))
+    decay = abs(cmath.acosh(2 * root / grid.largest_eigenvalue - 1).real)
     return max(1, round(min(accuracy / max(decay, 1e-9) - 0.5, 1e9)))
 
 

@@ -1,5 +1,7 @@
 """Applying L⁻¹ to the residual: exactly by FFT, or approximately by series on one grid or more."""
 
+import functools
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +16,8 @@ from parss.solver.fitting import fit_series
 from parss.solver.system import LinearOperator, Workspace
 from parss.solver.transfer import COARSE_MARGIN, Transfer
 
+_Writing = Callable[[Field], list[Call]]  # gives the calls that write a result into a field
+
 
 class Preconditioner(NamedTuple):
     """`apply` makes result = gain[0] · L⁻¹ residual, with GHOSTS ghost cells, on all ranks."""
@@ -22,7 +26,11 @@ class Preconditioner(NamedTuple):
     residual: Field
     result: Field
     gain: np.ndarray
-    apply: Call
+    applying: Callable[[Field], Call]  # gives such a call for any field like `result`
+
+    @property
+    def apply(self) -> Call:
+        return self.applying(self.result)
 
 
 class Preconditioners:
@@ -46,12 +54,14 @@ class Preconditioners:
         )
         residual = self._residual(spec, 0, domain)
         result = self._workspace.field("g", domain, GHOSTS, spec.dtype)
-        if spec.kind == "fft":
-            calls = self._fourier(spec, residual, result)
-        else:
-            calls = self._from_level(spec, 0, residual, result)
-        apply = in_turn(*calls, domain.world.meter.lapping("preconditioner"))
-        return Preconditioner(spec, residual, result, self._gain, apply)
+        writing = (
+            self._fourier(spec, residual)
+            if spec.kind == "fft"
+            else self._series_sum(spec, 0, residual)
+        )
+        lap = domain.world.meter.lapping("preconditioner")
+        applying = functools.cache(lambda target: in_turn(*writing(target), lap))
+        return Preconditioner(spec, residual, result, self._gain, applying)
 
     def close(self) -> None:
         """Free the FFT's communicators."""
@@ -63,7 +73,7 @@ class Preconditioners:
         depth = max(spec.halo_depth(level), 4) if spec.grids else GHOSTS
         return self._workspace.field(f"r {level}", domain, depth, spec.dtype)
 
-    def _fourier(self, spec: PreconditionerSpec, residual: Field, result: Field) -> list[Call]:
+    def _fourier(self, spec: PreconditionerSpec, residual: Field) -> _Writing:
         """The exact L⁻¹."""
         if spec.dtype not in self._transforms:
             self.close()
@@ -74,15 +84,14 @@ class Preconditioners:
         symbol = np.empty((x.size, y.size), spec.dtype)
         for line, along_x in zip(symbol, x, strict=True):
             line[:] = 1 / spec.operator.symbol(along_x + y)
-        return [
+        lap = self._domain.world.meter.lapping("preconditioner")
+        return lambda result: [
             call_of(lambda: transform.apply(residual.cells, symbol, float(gain[0]), result.cells)),
-            self._domain.world.meter.lapping("preconditioner"),
+            lap,
             result.exchanging(GHOSTS),
         ]
 
-    def _from_level(
-        self, spec: PreconditionerSpec, level: int, residual: Field, result: Field
-    ) -> list[Call]:
+    def _series_sum(self, spec: PreconditionerSpec, level: int, residual: Field) -> _Writing:
         """A positive polynomial in Δ_h on this grid, plus what the coarser grids give.
 
         The sum is symmetric and positive by construction, and each grid exchanges one halo.
@@ -93,11 +102,15 @@ class Preconditioners:
             self._series[spec] = domain.world.on_first(lambda: fit_series(*problem))
         terms = clenshaw_terms(self._series[spec][level], spec.dtype)
         scratch = series_scratch(spec.degrees[level], spec.dtype)
-        (x, y), fields = domain.grid.inverse_squares, (residual.cells, result.cells)
-        series = apply_series.bind(*fields, terms, self._gain, x / (x + y), margin, scratch)
-        calls = [residual.exchanging(spec.halo_depth(level)), series]
+        x, y = domain.grid.inverse_squares
+        constants = terms, self._gain, x / (x + y), margin, scratch
+
+        def on_this_grid(result: Field) -> list[Call]:
+            series = apply_series.bind(residual.cells, result.cells, *constants)
+            return [residual.exchanging(spec.halo_depth(level)), series]
+
         if level + 1 == len(spec.grids):
-            return calls
+            return on_this_grid
 
         coarse = domain.coarsened(spec.grids[level + 1].shape)
         if (level, spec.dtype) not in self._transfers:
@@ -105,10 +118,13 @@ class Preconditioners:
         transfer = self._transfers[level, spec.dtype]
         coarse_residual = self._residual(spec, level + 1, coarse)
         correction = self._workspace.field(f"g {level + 1}", coarse, COARSE_MARGIN + 3, spec.dtype)
-        return [
-            *calls,
+        on_coarser_grids = [
             *transfer.restricting(residual, coarse_residual),
             domain.world.meter.lapping("preconditioner"),
-            *self._from_level(spec, level + 1, coarse_residual, correction),
+            *self._series_sum(spec, level + 1, coarse_residual)(correction),
+        ]
+        return lambda result: [
+            *on_this_grid(result),
+            *on_coarser_grids,
             *transfer.adding_interpolated(correction, result),
         ]

@@ -1,7 +1,8 @@
 """The system N[φ] = f of one step: its operators, and the arrays that every solver works on."""
 
 import sys
-from typing import NamedTuple
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -9,13 +10,16 @@ from parss.compiler.arguments import SlopeFormula, numbers_of
 from parss.compiler.calls import Call, in_turn
 from parss.equation.energy import Energy
 from parss.grid import Grid
-from parss.kernels.padding import column_padding, scratch_rows
-from parss.kernels.residual import GHOSTS, RESIDUAL_ROWS, Coefficients, Move, ResidualSums, descend
+from parss.kernels.move import Move, MoveSums, move_along
+from parss.kernels.padding import column_padding, interior, padded_zeros
+from parss.kernels.residual import GHOSTS, Coefficients, ResidualSums
 from parss.parallel.field import Domain, Field
 from parss.parallel.messages import reducing
 from parss.solver.convergence import SolveState, StoppingRule, scale_for
 
 RECORDED_RESIDUALS = 100_000
+
+Bound = TypeVar("Bound")
 
 
 class LinearOperator(NamedTuple):
@@ -69,25 +73,38 @@ class Workspace:
 
     def __init__(self) -> None:
         self._fields: dict[str, Field] = {}
+        self._bound: dict[Hashable, Any] = {}
         self.replacements = 0
 
     def field(self, name: str, domain: Domain, depth: int, dtype: np.dtype) -> Field:
         """The field of this name, replaced only if its halo, precision or grid does not fit."""
         field = self._fields.get(name)
         if not field or field.depth < depth or field.cells.dtype != dtype or field.domain != domain:
-            self.replacements += self._fields.pop(name, None) is not None
+            if self._fields.pop(name, None):
+                self.replacements += 1
+                self._bound.clear()
             # Ghost columns come in whole vectors. As many ghost rows may save a later allocation.
             field = self._fields[name] = Field(domain, column_padding(depth), dtype)
         return field
 
+    def once(self, key: Hashable, bind: Callable[[], Bound]) -> Bound:
+        """Calls that do not depend on L, which are bound again only when a field is replaced."""
+        if key not in self._bound:
+            self._bound[key] = bind()
+        return cast(Bound, self._bound[key])
+
 
 class System:
-    def __init__(self, domain: Domain, energy: Energy) -> None:
+    def __init__(self, domain: Domain, energy: Energy, *, linearised: bool) -> None:
         self.domain, self.workspace = domain, Workspace()
         self.energy = SlopeFormula(energy.density, energy.coefficients)
-        self.f = Field(domain, GHOSTS)
+        self.spare, self.linearised = Field(domain, GHOSTS), linearised
+        # Without `linearised`, one row is scratch for the residual.
+        shape = (3, domain.block_shape[0] if linearised else 1, domain.block_shape[1])
+        self.stiffness = interior(padded_zeros(shape, GHOSTS, np.float32), shape, GHOSTS)
         self.coefficients = cell_coefficients(domain.grid)
-        self.solve, self.sums, self.move = SolveState(), ResidualSums(), Move()
+        self.solve, self.sums = SolveState(), ResidualSums()
+        self.move, self.move_sums = Move(), MoveSums()
         self.solve.cells = domain.grid.cells
         self.residuals = np.empty(RECORDED_RESIDUALS)
         self.mean_growth = 0.0  # s/a times the mean of the slope terms, at the last solve's φ
@@ -95,7 +112,6 @@ class System:
         self._curvature = (
             abs(energy.tension) if energy.is_linear else max(energy.facet_curvature, 1)
         )
-        self._scratch = scratch_rows(RESIDUAL_ROWS, domain.block_shape[1], GHOSTS, np.float64)
 
     def pose(self, operator: StepOperator, rule: StoppingRule, size: float) -> None:
         """Set up the next solve. `size` is the last state's roughness."""
@@ -107,7 +123,7 @@ class System:
             condition = operator.linear_operator(self._curvature).condition(grid)
             solve.round_off = a * (sys.float_info.epsilon * (3 + condition))
         coefficients.scale = scale = scale_for(size)
-        solve.tolerance, solve.max_iterations, solve.accept_guess = rule
+        solve.tolerance, solve.max_iterations, solve.accept_guess, solve.slack = rule
         solve.size, solve.unit, solve.iterations = size, operator.a / scale, 0
 
     def summing(self, residual: Call) -> Call:
@@ -116,11 +132,10 @@ class System:
         lap = world.meter.lapping("stencils")
         return in_turn(residual, lap, reducing(world, numbers_of(self.sums)))
 
-    def descending(self, phi: Field, r: Field, directions: tuple[Field, ...]) -> Call:
-        """The call of `descend`. `directions` are its g, p, d and `against`."""
-        fields = (field.cells for field in (phi, self.f, r, *directions))
-        numbers = self.move, self.energy, self.coefficients
-        return self.summing(descend.bind(*fields, *numbers, self._scratch, self.sums))
+    def moving(self, phi: Field, directions: Sequence[Field]) -> Call:
+        """The call that makes `move` along three directions. Its sums are this block's alone."""
+        fields = (field.cells for field in (phi, *directions))
+        return move_along.bind(*fields, self.move, self.move_sums)
 
     def work_field(self, name: str, like: Field) -> Field:
         """A work array with the precision of `like`."""

@@ -24,8 +24,10 @@ log = logging.getLogger(__name__)
 # By order: each lies under the ratio at which steadily growing steps make that formula unstable.
 LARGEST_RATIO = (0.0, 2.0, 2.0, 1.5, 1.25, 1.12)
 SAFETY = 0.8
-LOOSEST_SOLVE = 30  # the solver's tolerance, over rtol, for the longest steps
+TIGHTEST_SOLVE = 0.7  # the solver's tolerance, over rtol, for the shortest steps
+LOOSEST_SOLVE = 25  # and for the longest
 LOOSEST_BICGSTAB = 3  # It leaves more error in the slow modes than conjugate gradients do.
+NEWTON_SLACK = 8  # The error of linearising is smooth in time, so it disturbs no error estimate.
 ITERATION_LIMIT = 250  # beyond this, retrying with a smaller step is cheaper
 GROWTH_PER_STEP = 0.25  # e-foldings of the fastest ripple on a nearly flat film
 DECAYED = 1e-6  # of the first roughness: below it, a film whose ripples all decay counts as flat
@@ -61,6 +63,9 @@ class AdaptiveSteps(Integrator):
         super().__init__(domain, settings)
         self._ripples = RippleGrowth(domain.grid, settings.epsilon, self.energy.mean_curvature)
         self._meter = EnergyMeter(domain, self.energy, settings.epsilon)
+        # Below this step L is within a tenth of 1, so one preconditioner serves all.
+        rates = LinearOperator(self.energy.facet_curvature, settings.epsilon**2)
+        self._shortest_preconditioned = 0.1 / rates.condition(domain.grid)
         self._local_error = LocalError(self.history)
         self._control = ControllerState(settings.dt)
         self._equation = equation = equation_of(settings)
@@ -84,8 +89,8 @@ class AdaptiveSteps(Integrator):
 
     def _operator(self, formula: StepFormula) -> LinearOperator:
         """L with s/a rounded to a power of two, so that a preconditioner serves many steps."""
-        rounded = 2.0 ** round(math.log2(formula.operator.s / formula.operator.a))
-        curvature = self.energy.facet_curvature
+        share = max(formula.operator.s / formula.operator.a, self._shortest_preconditioned)
+        rounded, curvature = 2.0 ** round(math.log2(share)), self.energy.facet_curvature
         return LinearOperator(rounded * curvature, rounded * self.settings.epsilon**2)
 
     def advance(self) -> None:
@@ -156,11 +161,11 @@ class AdaptiveSteps(Integrator):
         """Take the chosen step and choose the next, or raise Rejection with nothing changed."""
         control, settings, history = self._control, self.settings, self.history
         # A residual overstates the error that it leaves, the more so the stiffer the step is.
-        stiffness = math.sqrt(1 + control.step / (4 * settings.epsilon**2 or math.inf))
-        tolerance = settings.rtol * control.spread * min(stiffness, self._loosest_solve)
-        rule = StoppingRule(
-            tolerance, min(settings.max_iterations, ITERATION_LIMIT), accept_guess=False
-        )
+        stiffness = 1 + control.step / (4 * settings.epsilon**2 or math.inf)
+        looseness = min(TIGHTEST_SOLVE * stiffness, self._loosest_solve)
+        tolerance = settings.rtol * control.spread * looseness
+        iterations = min(settings.max_iterations, ITERATION_LIMIT)
+        rule = StoppingRule(tolerance, iterations, accept_guess=False, slack=NEWTON_SLACK)
         formula = self._next_formula()
         try:
             solution = self.attempt(formula, self._operator(formula), rule, end)
@@ -206,10 +211,8 @@ class AdaptiveSteps(Integrator):
         if control.steps_at_order >= order:
             highest = min(self.settings.max_order, self.history.timeline.known - 1, order + 1)
             orders = range(max(order - 1, 1), max(highest, order) + 1)
-        errors, spread = self._local_error.estimate(orders, order)
         bound = self.settings.rtol * (max(roughness, control.least_roughness) or 1)
-        bound = max(bound, control.timing_error)
-        return {other: error / bound for other, error in errors.items()}, spread
+        return self._local_error.estimate(orders, order, max(bound, control.timing_error))
 
     def _work_of_forcing(self) -> float:
         """The most that S can add to the energy: s‖S‖²/2, a bound that backward Euler keeps."""

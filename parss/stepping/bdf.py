@@ -13,23 +13,20 @@ from parss.solver.system import LinearOperator, StepOperator
 
 
 class StepFormula(NamedTuple):
-    """f/a = Σ past·φ − concave·Δᵛ(2φᵏ − φᵏ⁻¹) + stabilizing·Δ_h²φᵏ + sS/a, with φ⁻¹ = φ⁰."""
+    """The weights of a step's residual, as `kernels.step_start` has them, with φ⁻¹ = φ⁰."""
 
     operator: StepOperator
     past: Sequence[float]
-    concave: float = 0.0
-    stabilizing: float = 0.0
+    stabilizing: float = 0.0  # the share of c that acts on φ − φᵏ
 
 
 def convex_step(step: float, first: bool, epsilon: float, stabilizer: float) -> StepFormula:
     """The paper's BDF2 scheme: F's concave part extrapolated, and a stabiliser."""
     if first:
-        return StepFormula(
-            StepOperator(1.0, step, step * epsilon**2, added=1.0), (1.0,), concave=step
-        )
+        return StepFormula(StepOperator(1.0, step, step * epsilon**2, added=1.0), (1.0,))
     a, stabilizing = 1.5, stabilizer * step**2
     operator = StepOperator(a, step, step * epsilon**2 + stabilizing, added=1.0)
-    return StepFormula(operator, (2 / a, -0.5 / a), concave=step / a, stabilizing=stabilizing / a)
+    return StepFormula(operator, (2 / a, -0.5 / a), stabilizing and stabilizing / operator.c)
 
 
 def implicit_step(step: float, earlier: Sequence[float], order: int, epsilon: float) -> StepFormula:

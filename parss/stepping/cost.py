@@ -109,7 +109,7 @@ def step_cost(settings: Settings, layout: Layout, iterations: float) -> StepCost
         )
         checks = (1 + LINEARISATIONS) * (1 + (equation.velocity is not None))
         halos, reductions = 1 + LINEARISATIONS, 1 + checks + LINEARISATIONS + 2 * iterations
-    else:  # `newton` confirms each step, and the others search along each direction.
+    else:  # `newton` sums its move, and the others search along each direction.
         halos, reductions = 1, 1 + iterations + (1 if settings.solver == "newton" else iterations)
     if spec.kind == "fft":
         digits = math.log2(2 * math.prod(layout.shape))

@@ -24,7 +24,8 @@ from parss.stepping.history import History
 
 REVIEW_EVERY = 4  # steps
 SAMPLED_ROWS = 16  # of the whole grid, so that the layout does not affect the choice
-PEAK_ALLOWANCE = 30  # the error in any one cell may be this many times the RMS that is allowed
+FLOOR = 0.25  # of the bound on the RMS: a cell with less error than this is taken to be at rest
+ACTIVE_ALLOWANCE = 9  # the typical error of the other cells may be this many times that bound
 
 
 class Predictor:
@@ -65,31 +66,33 @@ class Predictor:
 class LocalError:
     def __init__(self, history: History) -> None:
         self._history = history
-        self._degrees, (self._squares, self._peaks) = Degrees(), np.zeros((2, SECOND_DIFFERENCES))
+        self._degrees, self._sums = Degrees(), np.zeros(9)
         levels = history.levels
         self._calls = {levels[k]: self._prepare(levels[k:] + levels[:k]) for k in range(3)}
 
-    def estimate(self, orders: range, order: int) -> tuple[dict[int, float], float]:
-        """The error that the step just taken would have had at each order, over all ranks.
+    def estimate(self, orders: range, order: int, bound: float) -> tuple[dict[int, float], float]:
+        """The error, over `bound`, that the step just taken would have had at each of the orders.
 
         Also, at its own `order`, the error's RMS over its norm: small if few cells held it.
         """
-        history, steps = self._history, self._history.steps
-        highest = len(steps) - 1
-        self._degrees.lowest = min(orders[0], highest)
-        self._degrees.highest = min(orders[-1], highest)
+        history, steps, degrees = self._history, self._history.steps, self._degrees
+        highest, scale = len(steps) - 1, history.timeline.scales[0]
+        degrees.lowest, degrees.highest = min(orders[0], highest), min(orders[-1], highest)
+        limits = {other: scale * bound / _error_constant(steps, other) for other in orders}
+        for other, limit in limits.items():
+            degrees.floors[min(other, highest)] = FLOOR * limit
         self._calls[history.levels[0]]()
-        squares, peaks = self._squares.tolist(), self._peaks.tolist()
-        cells, scale = history.domain.grid.cells, history.timeline.scales[0]
-        errors, spread = {}, 1.0
-        for other in orders:
+        sums, errors, spread = self._sums.reshape(3, 3).tolist(), {}, 1.0
+        for other, limit in limits.items():
             degree = min(other, highest)
-            rms = math.sqrt(squares[degree] / cells) / scale
+            squares, excess, square_excess = sums[degree - degrees.lowest]
+            rms = math.sqrt(squares / history.domain.grid.cells)
             if history.deposits:
-                rms = math.hypot(rms, self._error_of_mean(history.deposits, degree))
-            # One mound's error adds ever less to the RMS as the domain grows; the peak keeps it.
-            norm = max(rms, math.sqrt(peaks[degree]) / scale / PEAK_ALLOWANCE)
-            errors[other] = norm * _error_constant(steps, other)
+                rms = math.hypot(rms, scale * self._error_of_mean(history.deposits, degree))
+            # One mound's error adds ever less to the RMS as the domain grows. A mean that weighs
+            # each cell by its error is not lowered by cells at rest, nor raised by more mounds.
+            norm = max(rms, square_excess / (excess or 1) / ACTIVE_ALLOWANCE)
+            errors[other] = norm / limit
             if other == order and norm:
                 spread = rms / norm
         return errors, spread
@@ -105,15 +108,13 @@ class LocalError:
     def _prepare(self, levels: list[Field]) -> Call:
         history, world = self._history, self._history.domain.world
         arguments = history.timeline, self._degrees, np.zeros((SECOND_DIFFERENCES,) * 2)
-        scratch = scratch_rows(1, history.domain.block_shape[1], GHOSTS, np.float32)
         fields = *(level.cells for level in levels), history.differences
         return in_turn(
             weigh_errors.bind(*arguments),
             world.meter.lapping("other"),
-            error_sizes.bind(*fields, *arguments, scratch, self._squares, self._peaks),
+            error_sizes.bind(*fields, *arguments, self._sums),
             world.meter.lapping("stencils"),
-            reducing(world, self._squares),
-            reducing(world, self._peaks, "MAX"),
+            reducing(world, self._sums),
         )
 
 

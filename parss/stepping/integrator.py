@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from parss.compiler.calls import in_turn
+from parss.compiler.calls import Call, in_turn
 from parss.grid import Layout
 from parss.kernels.padding import row_pitch, scratch_rows
-from parss.kernels.residual import GHOSTS
-from parss.kernels.step_start import START_ROWS, StepStart, start_step, weigh_history
+from parss.kernels.residual import GHOSTS, RESIDUAL_ROWS
+from parss.kernels.step_start import StepStart, guess_and_past, step_residual, weigh_history
 from parss.parallel.field import Domain, Field
 from parss.settings.declarations import Settings, equation_of
 from parss.solver.bicgstab import NewtonBicgstab, needs_bicgstab
@@ -19,7 +19,7 @@ from parss.solver.convergence import CONVERGED, SolveState, StoppingRule, failur
 from parss.solver.descent import Descent
 from parss.solver.newton import Newton
 from parss.solver.preconditioners import Preconditioner, Preconditioners
-from parss.solver.system import LinearOperator, System, stencil_grid
+from parss.solver.system import LinearOperator, System
 from parss.stepping.bdf import StepFormula, fixed_step_preconditioner
 from parss.stepping.extrapolation import REVIEW_EVERY, Predictor
 from parss.stepping.forcing import ForcingField
@@ -28,6 +28,8 @@ from parss.stepping.round_off import least_size
 from parss.stepping.scheme import Scheme, StepCounts
 
 OPERATORS_KEPT = 4  # adaptive steps alternate among a few
+CONFIRM_EVERY = 32  # steps: so often, the true residual tests the solver's prediction of it
+TIGHTEST_SINGLE = 2e-5  # tolerance for a float32 residual: error estimates magnify its noise
 LINE_ROWS = 10  # that an array of a single row has on average, with its ghost rows
 
 Action = Callable[[], None]
@@ -41,7 +43,8 @@ class Integrator(Scheme):
         self.domain, self.settings, self.energy = domain, settings, equation.energy
         self.history = History(domain, mean_moves=not equation.conserves_mean)
         self.initial, self.progress = self.history.levels[0], StepCounts()
-        self.system = system = System(domain, self.energy)
+        linearised = settings.solver == "newton" and not needs_bicgstab(equation)
+        self.system = system = System(domain, self.energy, linearised=linearised)
         self.forcing = ForcingField(equation.forcings, domain) if equation.forcings else None
         self.predictor = Predictor(self.history)
         self.preconditioner: PreconditionerSpec | None = None  # the one in use
@@ -56,11 +59,17 @@ class Integrator(Scheme):
         self._preconditioners = Preconditioners(
             domain, system.workspace, settings.preconditioner, tuning_for(settings.solver)
         )
-        # For each L: its preconditioner, and a solve into each of the history's levels.
-        self._prepared: dict[LinearOperator, tuple[Preconditioner, dict[Field, Action]]] = {}
+        # For each L: its preconditioner, and solves by the history's level and by precision.
+        self._prepared: dict[
+            LinearOperator, tuple[Preconditioner, dict[tuple[Field, type], Action]]
+        ] = {}
         self._start = StepStart()
         self._formula: StepFormula | None = None
-        self._scratch = scratch_rows(START_ROWS, domain.block_shape[1], GHOSTS, np.float64)
+        self._convex = settings.scheme == "convex" and not settings.adaptive
+        self._scratch = {
+            dtype: scratch_rows(RESIDUAL_ROWS + 3, domain.block_shape[1], GHOSTS, dtype)
+            for dtype in (np.float32, np.float64)
+        }
 
     def __str__(self) -> str:
         return str(self.preconditioner)
@@ -102,30 +111,34 @@ class Integrator(Scheme):
         """The L that the next step will precondition with."""
         raise NotImplementedError
 
-    def prepare(self, operator: LinearOperator) -> Action:
+    def prepare(self, operator: LinearOperator, precision: type = np.float64) -> Action:
         """The next step's solve, with its kernels loaded and its arrays allocated."""
+        workspace = self.system.workspace
         if operator not in self._prepared:
-            workspace = self.system.workspace
             replacements = workspace.replacements
             self._prepared[operator] = self._preconditioners.build(operator), {}
             # Older solves would keep alive the fields that this one has replaced.
             kept = OPERATORS_KEPT if workspace.replacements == replacements else 1
             self._prepared = dict([*self._prepared.items()][-kept:])
         (preconditioner, solves), oldest = self._prepared[operator], self.history.levels[2]
-        if oldest not in solves:
-            solves[oldest] = self._solve_into_oldest(preconditioner)
+        if (oldest, precision) not in solves:
+            start = workspace.once(
+                ("start", oldest, precision), lambda: self._starting(preconditioner, precision)
+            )
+            solves[oldest, precision] = self._solver.prepare(oldest, start, preconditioner)
         self.preconditioner = preconditioner.spec
-        return solves[oldest]
+        return solves[oldest, precision]
 
     def attempt(
         self, formula: StepFormula, operator: LinearOperator, rule: StoppingRule, end: float
     ) -> SolveState:
         """Solve for the state at time `end` and put it in the history. That can be undone."""
         history, start, predictor = self.history, self._start, self.predictor
-        solve, outcome, step = self.prepare(operator), self.system.solve, formula.operator.s
+        outcome, step = self.system.solve, formula.operator.s
         if formula is not self._formula:
             self._set_formula(formula)
         start.degree = min(predictor.degree, predictor.highest_degree, history.timeline.known)
+        start.guess_pending = True
         start.newest_pending, history.newest_pending = history.newest_pending, False
         forced = 0.0  # the roughness that the forcing alone would make
         if self.forcing:
@@ -133,7 +146,8 @@ class Integrator(Scheme):
             start.source_mean = self.forcing.mean
             forced = start.of_source * self.forcing.variance**0.5
         self.system.pose(formula.operator, rule, max(history.roughness, self.least_size, forced))
-        solve()
+        outcome.confirm = self.progress.step % CONFIRM_EVERY == 0
+        self.prepare(operator, self._precision())()
         if outcome.outcome != CONVERGED:
             raise failure(outcome)
         if self.progress.step % REVIEW_EVERY == 0:
@@ -144,6 +158,13 @@ class Integrator(Scheme):
             growth = self.system.mean_growth + start.of_source * start.source_mean
             history.deposit(formula.past, growth)
         return outcome
+
+    def _precision(self) -> type:
+        """That of the posed solve's residual: float32 if its round-off is within the tolerance."""
+        solve = self.system.solve
+        suffices = solve.tolerance > max(solve.round_off * 2**29, TIGHTEST_SINGLE)
+        in_range = 1e-12 < solve.size < 1e12
+        return np.float32 if suffices and in_range and self.system.linearised else np.float64
 
     def count_step(self, time: float, order: int, iterations: int) -> None:
         progress = self.progress
@@ -156,7 +177,7 @@ class Integrator(Scheme):
         return np.add(field.cells, mean, out=field.cells)
 
     def surface(self, time: float) -> tuple[Field, float]:
-        progress, spare = self.progress, self.system.f  # f is free between steps
+        progress, spare = self.progress, self.system.spare
         return spare, self.history.interpolate(progress.time - time, progress.order, spare)
 
     def close(self) -> None:
@@ -171,6 +192,7 @@ class Integrator(Scheme):
             "progress": dataclasses.asdict(self.progress),
             "ledger": self.history.state(),  # as stored checkpoints name it
             "predictor_degree": self.predictor.degree,
+            "mispredicted": bool(self.system.solve.mispredicted),
             "deposits": self.history.deposits,
             "control": {},
         }
@@ -179,25 +201,32 @@ class Integrator(Scheme):
         self.progress = StepCounts(**state["progress"])
         self.history.restore(state["ledger"])
         self.predictor.degree = state["predictor_degree"]
+        self.system.solve.mispredicted = state.get("mispredicted", False)
         self.history.deposits = list(state.get("deposits", ()))
 
     def _set_formula(self, formula: StepFormula) -> None:
-        self._formula, start, grid = formula, self._start, stencil_grid(self.domain.grid)
+        self._formula, start = formula, self._start
         start.step, start.states = formula.operator.s, len(formula.past)
         start.past[: len(formula.past)] = formula.past
-        start.concave = formula.concave * grid.slope_unit
-        start.stabilizing = formula.stabilizing * grid.laplacian_unit**2
+        start.stabilizing = formula.stabilizing
         start.of_source = formula.operator.s / formula.operator.a if self.forcing else 0.0
 
-    def _solve_into_oldest(self, preconditioner: Preconditioner) -> Action:
+    def _starting(self, preconditioner: Preconditioner, precision: type) -> Call:
+        """The call that a solve into the oldest level starts with."""
         history, system, levels = self.history, self.system, self.history.levels
-        source = self.forcing.field if self.forcing else system.f
-        begin = start_step.bind(
-            *(level.cells for level in levels),
-            *(history.differences, history.timeline, self._start),
-            *(source.cells, system.f.cells, preconditioner.residual.cells),
-            *(system.energy, system.coefficients, self._scratch, system.sums),
-        )
+        source = self.forcing.field if self.forcing else system.spare
+        fields = *(level.cells for level in levels), history.differences, source.cells
+        past = *fields, history.timeline, self._start
         weigh = weigh_history.bind(history.timeline, self._start)
-        start = in_turn(weigh, system.domain.world.meter.lapping("other"), system.summing(begin))
-        return self._solver.prepare(levels[2], start, preconditioner)
+        if isinstance(self._solver, NewtonBicgstab):
+            start = guess_and_past.bind(*past, system.spare.cells)
+        else:
+            scratch, narrowed = self._scratch[precision], precision is np.float32
+            heights = scratch[RESIDUAL_ROWS:] if narrowed else levels[2].cells
+            residual = step_residual.bind(
+                *(*past, preconditioner.residual.cells, preconditioner.result.cells),
+                *(system.stiffness, system.energy, system.coefficients),
+                *(self._convex, system.linearised, narrowed, heights, scratch, system.sums),
+            )
+            start = system.summing(residual)
+        return in_turn(weigh, system.domain.world.meter.lapping("other"), start)

@@ -9,6 +9,7 @@ from films import SMOOTH, finished, history_of, simulation
 
 import parss
 from parss.solver import newton
+from parss.stepping import integrator
 
 
 def random_case(seed):
@@ -46,6 +47,42 @@ def test_the_true_residual_meets_the_tolerance(dt):
     assert residual <= 1e-9
     assert film.residuals[-1] == pytest.approx(residual, rel=0.2)
     assert len(film.residuals) == film.diagnostics().iterations + 1
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_predicted_residual_is_as_good_as_the_true_one(seed):
+    """Most steps end without the true residual. Here NumPy takes it after each."""
+    pick = random.Random(seed).choice
+    n, h = (pick([17, 32, 45]), pick([20, 33])), (0.025, pick([0.02, 0.025]))
+    dt, tol = pick([2e-4, 1e-3, 5e-3]), pick([1e-4, 1e-7, 1e-9, 1e-11])
+    film = simulation(n=n, length=np.multiply(n, h), dt=dt, tol=tol, seed=seed)
+    now, before, differences = film.field(), None, []
+    for _ in range(70):
+        film.step()
+        new = film.field()
+        residual = plain.convex_residual(new, now, before, h, 0.03, dt, 1 / 16).std() / new.std()
+        assert residual <= 1.02 * tol
+        differences.append(abs(residual - film.residuals[-1]) / tol)
+        now, before = new, now
+    assert max(differences) < 0.3
+
+
+def test_a_wrong_prediction_ends_the_trust_in_predictions(tmp_path):
+    """Slopes of 1e-4 are selected, so linearising errs 10,000 times as much as is assumed."""
+    case = {"n": 24, "length": 0.6, "dt": 1e-3, "scheme": "implicit", "tol": 1e-7, "t_end": 0.06}
+    film = finished(energy_density="(1e8 * (p^2 + q^2) - 1)^2 / 4e8", amplitude=5e-6, **case)
+    assert film._film.saved()[0]["mispredicted"]
+    usual = finished(amplitude=0.05, **case)
+    assert not usual._film.saved()[0]["mispredicted"]
+    assert (1e4 * film.field() - usual.field()).std() < 1e-5 * usual.field().std()
+
+
+def test_a_loose_tolerance_takes_the_residual_in_single_precision(monkeypatch):
+    case = {"n": (40, 33), "length": 0.9, "adaptive": True, "rtol": 1e-3, "t_end": 0.1}
+    single = finished(**case)
+    monkeypatch.setattr(integrator, "TIGHTEST_SINGLE", 1)
+    double = finished(**case)
+    assert 0 < (single.field() - double.field()).std() < 1e-4 * double.field().std()
 
 
 def test_the_recurrence_is_that_of_textbook_conjugate_gradients():

@@ -110,6 +110,25 @@ def test_one_collapsing_mound_stays_as_accurate_in_a_larger_domain(tmp_path):
     assert largest_error(64) < 1.2 * largest_error(16)
 
 
+@pytest.mark.slow
+def test_a_small_film_is_as_accurate_inside_a_large_flat_one():
+    window = np.sin(np.pi * (np.arange(64) + 0.5) / 64) ** 2
+    mounds = finished(n=64, length=1.6, adaptive=True, t_end=0.01).field() * np.outer(
+        window, window
+    )
+    case = {"initial": np.pad(mounds, (0, 320)), "length": 9.6, "t_end": 0.05}
+    loose, tight = (finished(adaptive=True, rtol=r, **case).field() for r in (1e-5, 1e-7))
+    # Release 43a2600, which bounded the error in every cell, left 3.9e-5.
+    assert np.abs(loose - tight).max() < 1.2 * 3.9e-5
+
+
+@pytest.mark.slow
+def test_more_mounds_take_no_more_steps():
+    """A bound on the worst cell's error takes a fifth more steps here."""
+    case = {"model": "square", "adaptive": True, "rtol": 1e-3, "spacing": 0.04, "t_end": 3}
+    assert finished(n=640, **case).steps < 1.1 * finished(n=320, **case).steps
+
+
 def test_looking_at_the_film_never_changes_its_path():
     case = {"n": 24, "length": 0.6, "adaptive": True, "t_end": 2}
     watched = simulation(**case)
@@ -124,13 +143,13 @@ def failing(film, monkeypatch, times):
     integrator, failures = film._film.integrator, iter(range(times))
     prepare = integrator.prepare
 
-    def solve_and_spoil(operator):
-        prepare(operator)()
+    def solve_and_spoil(*choices):
+        prepare(*choices)()
         if next(failures, None) is not None:
             integrator.history.levels[2].cells[...] = np.nan
             integrator.system.solve.outcome = NO_MINIMUM
 
-    monkeypatch.setattr(integrator, "prepare", lambda operator: lambda: solve_and_spoil(operator))
+    monkeypatch.setattr(integrator, "prepare", lambda *choices: lambda: solve_and_spoil(*choices))
 
 
 def test_a_failed_solve_is_retried_smaller(mounds, monkeypatch):

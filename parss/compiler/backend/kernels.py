@@ -28,6 +28,7 @@ _OPTIONS: dict[str, Any] = {
 }
 _TYPES: dict[str, Callable[..., Any]] = {
     "int": lambda: types.int64,
+    "switch": types.BooleanLiteral,
     "float": lambda: types.float64,
     "call": lambda: CALL,
     "formula": formulas.FormulaType,
@@ -104,6 +105,8 @@ def _unpacker(kinds: Any) -> Any:
 def _argument(context: Any, builder: Any, kind: Any, words: Iterator[Any]) -> Any:
     if isinstance(kind, formulas.FormulaType):
         return cgutils.pack_array(builder, [next(words) for _ in kind.coefficients], WORD)
+    if isinstance(kind, types.BooleanLiteral):
+        return context.get_constant(types.boolean, kind.literal_value)
     first = next(words)
     if kind == types.int64:
         return first

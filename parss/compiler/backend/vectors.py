@@ -151,10 +151,13 @@ def multiply_add(context: Any, builder: Any, signature: Any, arguments: Any) -> 
     return call_named(builder, name, factor.type, factor, *arguments[1:])
 
 
-@typed(lambda _, vector: vector(vector))
-def square_root(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    name = f"llvm.sqrt.v{LANES}f{signature.return_type.dtype.bitwidth}"
-    return call_named(builder, name, arguments[0].type, *arguments)
+def _intrinsic(stem: str) -> Any:
+    @typed(lambda _, vector: vector(vector))
+    def apply(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        name = f"llvm.{stem}.v{LANES}f{signature.return_type.dtype.bitwidth}"
+        return call_named(builder, name, arguments[0].type, *arguments)
+
+    return apply
 
 
 @typed(lambda _: VectorType(types.uint64)())
@@ -229,6 +232,7 @@ _lanewise(_instruction("lshr"), operator.rshift)  # Zeros come in, even for a ne
 low_half = _conversion("trunc", {types.uint64: types.int32})
 rounded_to_single = _conversion("sitofp", {types.int32: types.float32})
 reinterpreted = _conversion("bitcast", {types.int32: types.float32, types.float32: types.int32})
+absolute, square_root = _intrinsic("fabs"), _intrinsic("sqrt")
 larger = _lanewise(_larger)
 total = _across_lanes(_instruction("add", "fadd"))
 largest = _across_lanes(_larger)
