@@ -1,7 +1,7 @@
 """Measure speed and memory, as ratios within this one run. Use two idle cores.
 
 The two sides of a ratio are timed in turns, and a process that had to compile is timed again.
-The first five rows hold the working tree against a commit, by default the last release. Rows are
+The first six rows hold the working tree against a commit, by default the last release. Rows are
 printed as they come. Files go to a temporary folder inside the current one, so start it on the
 file system whose speed matters.
 
@@ -14,7 +14,10 @@ import sys
 
 import rows_commit
 import rows_costs
+import rows_measures
 import rows_model
+import rows_noise
+import rows_passes
 import rows_peers
 import rows_ranks
 from machine import add_commit, add_dedalus, machine_parser, open_machine
@@ -22,6 +25,7 @@ from machine import add_commit, add_dedalus, machine_parser, open_machine
 ROWS = {
     "default": rows_commit.default_run,
     "coarsening": rows_commit.coarsening,
+    "large-step": rows_commit.large_step,
     "small-blocks": rows_commit.small_blocks,
     "start-warm": rows_commit.start_warm,
     "start-cold": rows_commit.start_cold,
@@ -33,6 +37,7 @@ ROWS = {
     "weak": rows_ranks.weak,
     "model-shared-memory": rows_model.over_shared_memory,
     "model-tcp": rows_model.over_tcp,
+    "model-constants": rows_model.constants,
     "rkc2": rows_peers.rkc2,
     "etdrk2": rows_peers.etdrk2,
     "peers": rows_peers.all_peers,
@@ -41,9 +46,14 @@ ROWS = {
     "no-slope-selection": rows_costs.no_slope_selection,
     "preconditioners": rows_costs.preconditioners,
     "cell-cost": rows_costs.cell_cost,
-    "copies": rows_costs.copies,
+    "passes": rows_passes.passes,
+    "steps-by-domain": rows_costs.steps_by_domain,
     "memory": rows_costs.memory,
     "snapshot": rows_costs.snapshot,
+    "measures-time": rows_measures.time_share,
+    "measures-size": rows_measures.memory_and_file,
+    "measures-analyze": rows_measures.analysis,
+    **rows_noise.ROWS,
 }
 
 

@@ -51,6 +51,22 @@ def _whole_runs(machine: Machine, what: str, turns: int, *flags: str) -> Line:
     )
 
 
+def large_step(machine: Machine) -> Iterator[Line]:
+    """Fixed steps once the noise has decayed, when they take about four iterations."""
+    for ranks in (1, 2):
+        options = {"steps": 40, "warm_up": 90, "ranks": ranks}
+        benches = (
+            functools.partial(version.bench, *machine.grid(4 * CELLS), **options)
+            for version in (machine.baseline, machine)
+        )
+        old, new = in_turns(machine.turns(3), *benches)
+        each = ([1e3 * one["seconds"] / one["steps"] for one in side] for side in (old, new))
+        what = f"a step at {machine.side(4 * CELLS)}² on {ranks} rank(s): {_over(machine)}"
+        yield ratio(what, *each, "ms").noting(
+            f"iterations {old[0]['iterations']} / {new[0]['iterations']}"
+        )
+
+
 def small_blocks(machine: Machine) -> Iterator[Line]:
     film = f"--n={2 * BLOCK}x{BLOCK}", f"--length={2 * BLOCK * SPACING}x{BLOCK * SPACING}"
     # Adaptive steps are timed once mounds have formed, as most steps of a long run are.

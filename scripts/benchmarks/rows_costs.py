@@ -2,7 +2,6 @@
 
 import functools
 import os
-import statistics
 import timeit
 from collections.abc import Iterator
 from typing import Any
@@ -56,12 +55,13 @@ def cell_cost(machine: Machine) -> Iterator[Line]:
     yield ratio(f"cost per cell and iteration, {side}² over {side // 4}²", [large], [small], "ns")
 
 
-def copies(machine: Machine) -> Iterator[Line]:
-    timing, side = _early(machine, LARGE), machine.side(LARGE)
-    source, target = np.ones((side, side)), np.ones((side, side))
-    copy = statistics.median(timeit.repeat(lambda: np.copyto(target, source), number=1, repeat=15))
-    iteration = timing["seconds"] / timing["iterations"]
-    yield ratio(f"one iteration over np.copyto, {side}²", [1e3 * iteration], [1e3 * copy], "ms")
+def steps_by_domain(machine: Machine) -> Iterator[Line]:
+    flags = "--model=square", "--adaptive", "--rtol=1e-3", "--t-end=30", "--snapshots=none"
+    large, small = (machine.run(*flags, *machine.grid(n), ranks=2) for n in (4 * CELLS, CELLS))
+    what = f"steps to t = 30, {machine.side(4 * CELLS)}² over {machine.side(CELLS)}²"
+    yield ratio(what, [large.steps], [small.steps], "steps").noting(
+        f"iterations {large.iterations} / {small.iterations}"
+    )
 
 
 def memory(machine: Machine) -> Iterator[Line]:
