@@ -59,7 +59,7 @@ class Plan:
 
     def given(self, case: Case) -> dict[str, Any]:
         """The settings of a case's runs, but for the seed."""
-        given = ROUGHENING_PRESETS[case.preset] | {"snapshots": "none"}
+        given: dict[str, Any] = ROUGHENING_PRESETS[case.preset] | {"snapshots": "none"}
         if case.coupling is not None:
             given[COUPLING] = case.coupling
         if self.quick:
