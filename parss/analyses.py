@@ -20,7 +20,7 @@ def analyze(
 
     Parameters
     ----------
-    *runs : Run, Snapshot, str, path, or an iterable of these
+    *runs : Run, Snapshot, str, os.PathLike, or an iterable of these
         Opened runs, their folders, folders of runs such as a sweep's, scans and snapshots.
     window : pair of float, or str, optional
         The times to fit, as `(10, 3000)` or `"10:3000"`. An end that is None or left out is

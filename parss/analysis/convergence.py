@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from scipy import optimize
+import scipy  # It loads each part on first use, and most analyses need none.
 
 from parss.analysis.differences import rms_difference
 from parss.analysis.expectations import grid_of, wider_spacing
@@ -22,6 +22,7 @@ class Refinement:
 
     coarse: str
     fine: str
+    coarse_size: float
     size: float
     difference: float  # the RMS of the difference of their surfaces
     order: float | None  # from this difference and the one before
@@ -92,7 +93,7 @@ def _compare(setting: str, runs: Sequence[RunAnalysis]) -> Convergence | None:
     differences = [rms_difference(fine, coarse) for coarse, fine in itertools.pairwise(last)]
     orders = [None, *(_order(steps[i:], differences[i:]) for i in range(len(runs) - 2))]
     names = [one.name for one in runs]
-    rows = map(Refinement, names, names[1:], steps[1:], differences, orders)
+    rows = map(Refinement, names, names[1:], steps, steps[1:], differences, orders)
     return Convergence(setting, max(shared), list(rows))
 
 
@@ -105,4 +106,4 @@ def _order(sizes: Sequence[float], differences: Sequence[float]) -> float | None
 
     if not excess(_ORDERS[0]) < 0 < excess(_ORDERS[1]):
         return None
-    return float(optimize.brentq(excess, *_ORDERS))
+    return float(scipy.optimize.brentq(excess, *_ORDERS))

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from parss.grid import strips
 from parss.storage.snapshot import Snapshot
@@ -30,7 +30,7 @@ def rms_difference(interpolated: Snapshot, other: Snapshot, points: int = 4) -> 
     return math.sqrt(squares / math.prod(other.shape))
 
 
-def _interpolation(cells: int, targets: int, points: int) -> sparse.csr_matrix:
+def _interpolation(cells: int, targets: int, points: int) -> "scipy.sparse.csr_matrix":
     """Periodic Lagrange interpolation from the centres of `cells` cells to those of `targets`."""
     position = (np.arange(targets) + 0.5) * cells / targets - 0.5
     nodes = np.floor(position).astype(int)[:, None] + np.arange(1 - points // 2, 1 + points // 2)
@@ -39,4 +39,4 @@ def _interpolation(cells: int, targets: int, points: int) -> sparse.csr_matrix:
         for j in set(range(points)) - {i}:
             weights[:, i] *= (position - nodes[:, j]) / (i - j)
     places = np.repeat(np.arange(targets), points), nodes.ravel() % cells
-    return sparse.csr_matrix((weights.ravel(), places), shape=(targets, cells))
+    return scipy.sparse.csr_matrix((weights.ravel(), places), shape=(targets, cells))

@@ -90,8 +90,8 @@ def mean_surface(samples: Sequence[Measurement]) -> MeanSurface:
     samples = [one for one in samples if np.array_equal(one.structure_factor.modes, rings.modes)]
     columns = {name: [getattr(one, name) for one in samples] for name in _NUMBERS}
     arrays = {}
-    for name, value in first.own.items():
-        own = [one.own.get(name) for one in samples]
+    for name, value in {name: v for one in samples for name, v in one.own.items()}.items():
+        own: list[Any] = [one.own.get(name) for one in samples]
         if np.ndim(value) == 0:
             columns[name] = [one if np.ndim(one) == 0 else None for one in own]
         elif all(np.shape(one) == np.shape(value) for one in own):

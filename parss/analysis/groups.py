@@ -19,7 +19,7 @@ from parss.analysis.fits import (
     in_window,
 )
 from parss.analysis.growth import Spectra
-from parss.analysis.runs import RunAnalysis
+from parss.analysis.runs import RunAnalysis, quantities_of
 from parss.analysis.selection import printable
 from parss.analysis.windows import Window
 from parss.grid import Grid
@@ -68,6 +68,16 @@ class Group:
     @property
     def units(self) -> Units:
         return self.members[0].run.settings.units
+
+    @property
+    def own_numbers(self) -> list[str]:
+        return list(dict.fromkeys(name for one in self.members for name in one.own_numbers))
+
+    @property
+    def square_roughness_rate(self) -> Estimate | None:
+        """dW²/d ln t, where the equation expects that to be constant."""
+        rates = [fit.rate for one in self.members if (fit := one.logarithmic_roughness)]
+        return estimate_mean(rates) if rates else None
 
     @functools.cached_property
     def surfaces(self) -> list[MeanSurface]:
@@ -174,7 +184,7 @@ def average(
 ) -> Group:
     """The means of runs that have been fitted over this window."""
     exponents, local = {}, {}
-    for quantity in members[0].quantities:
+    for quantity in quantities_of(members):
         if samples := [one.fits[quantity].exponent for one in members if quantity in one.fits]:
             exponents[quantity] = estimate_mean(samples)
         means = average_local_exponents(one.local_exponents.get(quantity, []) for one in members)

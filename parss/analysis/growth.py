@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import interpolate, optimize
+import scipy
 
 from parss.analysis.expectations import wider_spacing
 from parss.analysis.fits import Estimate
@@ -108,7 +108,7 @@ class _Collapse:
 
     def refine(self, values: np.ndarray, z: float) -> tuple[float, float]:
         """The best z near this one, and its a."""
-        best = optimize.minimize_scalar(
+        best = scipy.optimize.minimize_scalar(
             lambda trial: self._fit(values, trial)[0],
             bounds=(z / 1.6, z * 1.6),
             method="bounded",
@@ -125,7 +125,7 @@ class _Collapse:
         u = self.log_k + self.log_time / z
         position = _SPLINE_PIECES * (u - u.min()) / np.ptp(u)
         knots = np.arange(-3.0, _SPLINE_PIECES + 4)
-        spline = interpolate.BSpline.design_matrix(position, knots, 3, extrapolate=True)
+        spline = scipy.interpolate.BSpline.design_matrix(position, knots, 3, extrapolate=True)
         basis = np.column_stack([self.log_time - self.log_time.mean(), spline.toarray()])
         weighted = basis.T * self.weights
         solve = np.linalg.pinv(weighted @ basis, 1e-12, hermitian=True) @ weighted

@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -52,6 +53,7 @@ class RunAnalysis:
     window: tuple[float, float] = (0.0, 0.0)
     fits: dict[str, PowerLaw] = field(default_factory=dict)
     logarithmic_energy: LogarithmicLaw | None = None
+    logarithmic_roughness: LogarithmicLaw | None = None  # of W², where that is its law
     local_exponents: dict[str, list[LocalExponent]] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 
@@ -82,7 +84,7 @@ class RunAnalysis:
         elif quantity in self.series:
             return self.series["time"], self.series[quantity]
         else:
-            points = [(one.time, getattr(one, quantity)) for one in self.surfaces]
+            points = [(one.time, getattr(one, quantity, None)) for one in self.surfaces]
         known = [(time, value) for time, value in points if value is not None]
         return np.array([time for time, _ in known]), np.array([value for _, value in known])
 
@@ -114,6 +116,9 @@ class RunAnalysis:
             except InputError as error:
                 source = "series" if quantity in self.series else "measures"
                 self.warn(f"no fit of the {in_words(quantity)} from the {source}: {error}")
+        if (law := self.expected.growth_law) and law.logarithmic and "roughness" in self.fits:
+            time, roughness = self.history("roughness")
+            self.logarithmic_roughness = fit_logarithm(time, roughness**2, window)
         for quantity in self.own_numbers:
             with contextlib.suppress(InputError):  # Nothing says that it follows a power law.
                 self.fits[quantity] = fit_power_law(*self.history(quantity), window)
@@ -123,6 +128,11 @@ class RunAnalysis:
         time, energy = self.history("energy")
         negative = bool((energy[in_window(time, window)] < 0).any())
         return self.expected.laws.logarithmic_energy or negative
+
+
+def quantities_of(results: Iterable[RunAnalysis]) -> list[str]:
+    """What any of these runs follows in time. They need not have the same own measures."""
+    return list(dict.fromkeys(name for result in results for name in result.quantities))
 
 
 def measure_run(name: str, run: StoredRun, measured: Measured | None = None) -> RunAnalysis:

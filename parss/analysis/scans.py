@@ -1,16 +1,20 @@
 """Scans and single snapshots, and the surfaces of runs beside them in the same units."""
 
+from __future__ import annotations
+
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from parss.analysis.ensembles import MeanSurface, mean_surface
 from parss.analysis.groups import Group
 from parss.grid import Grid
-from parss.scans.measures import MeasuredScan, measure_scan
 from parss.units import METRES, Unit, Units
+
+if TYPE_CHECKING:
+    from parss.scans.measures import MeasuredScan
 
 _SHOWN_UNITS = ("m", "mm", "µm", "nm")
 
@@ -28,19 +32,21 @@ class ComparedSurface:
     surface: MeanSurface
 
     @classmethod
-    def of_scan(cls, scan: MeasuredScan) -> "ComparedSurface":
-        units = Units(Unit(1, scan.length_unit), Unit(1, scan.height_unit))
+    def of_scan(cls, scan: MeasuredScan) -> ComparedSurface:
+        units = Units(Unit(1, scan.length_unit), Unit(1, scan.height_unit), scan.time_unit)
         time = scan.measures.time if scan.periodic else None
         grid = Grid(scan.shape, scan.length)
         return cls(scan.name, grid, units, time, mean_surface([scan.measures]))
 
     @classmethod
-    def of_group(cls, group: Group, surface: MeanSurface) -> "ComparedSurface":
+    def of_group(cls, group: Group, surface: MeanSurface) -> ComparedSurface:
         return cls(group.title(surface.count), group.grid, group.units, surface.time, surface)
 
 
 def measure_file(name: str, path: Path, **options: Any) -> MeasuredScan:
     """Measure a scan or a snapshot, and pass on what the reader has to say of it."""
+    from parss.scans.measures import measure_scan  # slower to import than runs are to analyse
+
     scan = measure_scan(path, **options)
     for message in (*scan.notes, *scan.warnings):
         logger.warning("%s", message)

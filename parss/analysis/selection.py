@@ -107,7 +107,10 @@ def _members(source: Source) -> list[tuple[Path, str | None]]:
     if not (members or isinstance(source, StoredRun) or is_present(folder / "config.toml")):
         if not folder.exists():
             raise InputError(f"{folder} is not a run or a scan: there is no such folder or file")
-        raise InputError(f"{folder} is not a run: it has no config.toml, and holds no runs")
+        raise InputError(
+            f"{folder} is not a run: it has no config.toml, and holds no runs. "
+            "For scans or snapshots, name the files"
+        )
     return list(members.items()) or [(folder, None)]
 
 

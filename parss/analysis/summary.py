@@ -1,10 +1,12 @@
 """The analysis of a set of runs: fits for each, means over seeds, and the groups compared."""
 
+from __future__ import annotations
+
 import dataclasses
 import math
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -18,7 +20,9 @@ from parss.analysis.selection import LeftOut, Selection
 from parss.analysis.sizes import SizeStudy, find_size_studies
 from parss.analysis.windows import Window
 from parss.errors import InputError
-from parss.scans.measures import MeasuredScan
+
+if TYPE_CHECKING:
+    from parss.scans.measures import MeasuredScan
 
 
 @dataclass(frozen=True)
@@ -31,7 +35,8 @@ class Analysis:
         Each run's `name`, `run`, `fits`, `local_exponents`, `surfaces` and `warnings`.
     groups : list
         The runs that differ only in their seed, with `label`, `members`, `window` and the mean
-        `exponents` and `surfaces`. A run that another continues is in no group itself.
+        `exponents`, `growth_exponents` (beta, alpha and z) and `surfaces`. A run that another
+        continues is in no group itself.
     left_out : list
         The `name`, `path` and `reason` of each member of a folder that could not be analysed.
     size_studies : list
@@ -168,7 +173,11 @@ def _mean_measures(group: Group) -> dict[str, Any]:
         for name in GROWTH_EXPONENTS
         if group.expected.roughens
     }
-    return {"snapshots": [one.to_dict() for one in group.surfaces], "growth_exponents": growth}
+    return {
+        "snapshots": [one.to_dict() for one in group.surfaces],
+        "growth_exponents": growth,
+        "square_roughness_rate": group.square_roughness_rate,
+    }
 
 
 def json_ready(value: Any) -> Any:

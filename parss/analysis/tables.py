@@ -1,12 +1,15 @@
 """An analysis as tables and sentences, for the terminal and for the report."""
 
-import contextlib
+from __future__ import annotations
+
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from parss.analysis.convergence import Convergence
 from parss.analysis.expectations import exponent_text
-from parss.analysis.fits import Estimate, LocalExponent, fit_logarithm
+from parss.analysis.fits import Estimate, LocalExponent
 from parss.analysis.groups import Group, describe_settings, have_one_window, shared_window
 from parss.analysis.quantities import (
     DIRECTED_SIZES,
@@ -15,15 +18,16 @@ from parss.analysis.quantities import (
     shared_units,
     unit_of,
 )
-from parss.analysis.runs import RunAnalysis
+from parss.analysis.runs import RunAnalysis, quantities_of
 from parss.analysis.scans import ComparedSurface, have_common_units, in_common_units
 from parss.analysis.selection import printable
 from parss.analysis.sizes import SizeStudy
 from parss.equation import registry
-from parss.errors import InputError
-from parss.scans.measures import MeasuredScan
 from parss.settings.declarations import default_of
 from parss.units import Unit
+
+if TYPE_CHECKING:
+    from parss.scans.measures import MeasuredScan
 
 _MOST_NAMES = 16  # of the runs in one sentence
 _COMPARED = {
@@ -92,18 +96,17 @@ def describe_laws(result: RunAnalysis) -> list[str]:
     if law := expected.growth_law:
         laws = [law.name, *(["roughness squared as ln t"] if law.logarithmic else laws)]
     lines = [f"expected: {', '.join(laws)}" if laws else "no law is claimed for this equation"]
-    fits, units = {"energy": result.logarithmic_energy}, result.run.settings.units
-    if law and law.logarithmic:
-        time, roughness = result.history("roughness")
-        with contextlib.suppress(InputError):
-            square = (units.height.size * roughness) ** 2
-            fits["roughness squared"] = fit_logarithm(time, square, result.window)
-    for name, fit in fits.items():
+    units = result.run.settings.units
+    square = unit_of("height_correlation", units)
+    for name, fit, unit in (
+        ("energy", result.logarithmic_energy, Unit()),
+        ("roughness squared", result.logarithmic_roughness, square),
+    ):
         if fit:
-            formula, times = fit.scaled(units.time.size, 1).formula, (fit.start, fit.end)
+            shown = fit.scaled(units.time.size, unit.size)
             lines.append(
-                f"{name} = {formula} ln t, {_span(times, units.time)}, "
-                f"with scatter {fit.scatter:.2g}"
+                f"{unit.label(name)} = {shown.formula} ln t, "
+                f"{_span((fit.start, fit.end), units.time)}, with scatter {shown.scatter:.2g}"
             )
     if expected.least_energy is not None and energy.size:
         lines.append(
@@ -141,7 +144,7 @@ def surface_table(result: RunAnalysis) -> Table:
     rows = [
         (
             f"{one.time * units.time.size:.6g}",
-            *(number(getattr(one, name), unit) for name, unit in columns.items()),
+            *(_measure_text(name, getattr(one, name), unit) for name, unit in columns.items()),
             format(one.slopes.mean * units.slope, mean),
             format(one.slopes.peak * units.slope, peak),
             *(number(one.own.get(name)) for name in result.own_numbers),
@@ -194,10 +197,13 @@ def group_blocks(group: Group) -> Blocks:
             for name, source in zip(GROWTH_EXPONENTS, ("W(t)", "S(k, t)", "S(k, t)"), strict=True)
         ]
         yield Table(("exponent", "measured", "from", law.name if law else "expected"), rows)
+        if rate := group.square_roughness_rate:
+            square = unit_of("height_correlation", group.units)
+            yield f"{square.label('dW²/d ln t')} = {number(rate, square)}"
         if "z" not in growth:
             yield (
-                "alpha and z need spectra at two or more times in the window, between which the "
-                "correlation length grows"
+                "the spectra do not fix alpha and z: that needs a longer window with more "
+                "--measures in it, a larger domain, or more seeds"
             )
         yield local_table(group.local_growth_exponents, time)
 
@@ -226,7 +232,7 @@ def comparison_table(groups: Sequence[Group]) -> Table:
         group.exponents | {n: one for n, one in group.growth_exponents.items() if n != "beta"}
         for group in groups
     ]
-    known = [name for group in groups for name in group.members[0].quantities]
+    known = [name for group in groups for name in quantities_of(group.members)]
     names = [n for n in dict.fromkeys([*known, "alpha", "z"]) if any(n in e for e in exponents)]
     has_rates = any(group.energy_rate for group in groups)
     rows = []
@@ -311,9 +317,11 @@ def scan_blocks(scans: Sequence[MeasuredScan], groups: Sequence[Group]) -> Block
         ]
         for name in _COMPARED:
             value, unit = one.surface.numbers[name], unit_of(name, one.units)
-            cells.append(f"{number(value, unit)} {unit.symbol if value else ''}".strip())
+            cells.append(
+                f"{_measure_text(name, value, unit)} {unit.symbol if value else ''}".strip()
+            )
         rows.append(tuple(cells))
-    yield "Surfaces compared"
+    yield "Surfaces compared" if compared[1:] else "Measures of the surface"
     yield Table(("surface", "t", "cells", "extent", *_COMPARED.values()), rows)
     if not have_common_units(compared):
         yield (
@@ -323,7 +331,16 @@ def scan_blocks(scans: Sequence[MeasuredScan], groups: Sequence[Group]) -> Block
 
 
 def number(value: float | Estimate | None, unit: Unit = Unit()) -> str:  # noqa: B008 (frozen)
-    return "-" if value is None else format(value * unit.size, "#.4g")
+    if value is None:
+        return "-"
+    return re.sub(r"\.(?!\d)", "", format(value * unit.size, "#.4g"))  # 1024, and not 1024.
+
+
+def _measure_text(name: str, value: float | Estimate | None, unit: Unit) -> str:
+    """A skewness or a kurtosis is often zero but for round-off."""
+    if value is not None and name in ("skewness", "kurtosis"):
+        return format(value, ".3f")
+    return number(value, unit)
 
 
 def _span(window: tuple[float, float], time: Unit) -> str:

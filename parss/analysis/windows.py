@@ -18,8 +18,8 @@ _COARSENING_START = 100
 # One pyramid of slope 1 that fills a square of side L has roughness L / (4√3). This is half that.
 _SPANNING_ROUGHNESS = 1 / (8 * math.sqrt(3))
 _STALLED_SHARE = 0.01  # of the energy, over a decade or more
-# By dimension. A linear film lacks about a tenth of its W² once this many waves fit in the box at
-# the longest wavelength that has relaxed. Its correlation length is then a quarter of that or less.
+# By dimension. The box slows the growth of a linear film's W² by a tenth or so, once it holds only
+# this many of the longest waves that have relaxed. The correlation length is then under 1/4 wave.
 _WAVES_IN_THE_BOX = {1: 4, 2: 2}
 
 SPANNING = "its mounds span half of the box"

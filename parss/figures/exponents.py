@@ -68,8 +68,7 @@ def exponents_figure(groups: Sequence[Group]) -> Figure:
             if len(groups) == 1 and groups[0].window[0] < groups[0].window[1]:
                 window = np.clip(np.multiply(groups[0].window, units.time.size), *axes.get_xlim())
                 axes.axvspan(*window, color="0.93", zorder=0)
-    if len(groups) > 1 or len(groups[0].members) > 1:
-        legend_above(figure, [group.title() for group in groups], styles)
+    legend_above(figure, [group.title() for group in groups], styles)
     return figure
 
 
@@ -181,14 +180,14 @@ def sizes_figure(studies: Sequence[SizeStudy]) -> Figure | None:
 
 
 def _collapse_exponents(study: SizeStudy) -> tuple[float, float] | None:
-    """α and z from the largest domain. Where sizes have saturated, α is theirs and z is α/β."""
+    """α and z from the largest domain's S(k, t), or else from saturated sizes, or from mounds."""
     group = study.sizes[-1].group
     known = {name: one.mean for name, one in (group.exponents | group.growth_exponents).items()}
     beta = known.get("roughness", 0)
-    if study.alpha and beta > 0:
-        return study.alpha.mean, study.alpha.mean / beta
     if "z" in group.growth_exponents:
         return known["alpha"], known["z"]
+    if study.alpha and beta > 0:
+        return study.alpha.mean, study.alpha.mean / beta
     if (size := known.get("mound_size", 0)) > 0.05:
         return beta / size, 1 / size
     return None
@@ -196,16 +195,18 @@ def _collapse_exponents(study: SizeStudy) -> tuple[float, float] | None:
 
 @figure_style()
 def convergence_figure(studies: Sequence[Convergence]) -> Figure | None:
-    """The differences between successive runs, beside a line of second order."""
+    """The differences between successive runs, beside half of what second order would give."""
     if not studies:
         return None
     figure, panels = panel_grid(len(studies))
     for axes, study in zip(panels, studies, strict=True):
-        points = [(one.size, one.difference) for one in study.refinements if one.difference > 0]
-        if points:
-            size, difference = np.transpose(points)
-            axes.plot(size, difference, "o-", label=literal(study.refinements[-1].fine))
-            guide = difference[-1] / 2 * (size / size[-1]) ** 2
+        if pairs := [one for one in study.refinements if one.difference > 0]:
+            size, difference = [one.size for one in pairs], [one.difference for one in pairs]
+            name = f"{pairs[0].coarse} to {pairs[-1].fine}"
+            axes.plot(size, difference, "o-", label=literal(name))
+            # This is a straight line only if each run is refined by the same ratio.
+            guide = np.array([one.coarse_size**2 - one.size**2 for one in pairs])
+            guide *= difference[-1] / guide[-1] / 2
             axes.plot(size, guide, **GUIDES[0], label="second order")
             axes.legend()
         finer = "dt" if study.setting == "dt" else "$h$"

@@ -73,15 +73,14 @@ def coarsening_figure(groups: Sequence[Group]) -> Figure:
             curve_of(one, name, units, **style) for one, style in zip(groups, styles, strict=True)
         ]
         draw_laws(axes, curves, axis_label(name, units), units)
-    if len(groups) > 1 or len(groups[0].members) > 1:
-        legend_above(figure, [group.title() for group in groups], styles)
+    legend_above(figure, [group.title() for group in groups], styles)
     return figure
 
 
 @figure_style()
 def own_measures_figure(groups: Sequence[Group]) -> Figure | None:
     """Each of the user's numbers against time, and each array as it was last measured."""
-    numbers = dict.fromkeys(name for one in groups for name in one.members[0].own_numbers)
+    numbers = dict.fromkeys(name for one in groups for name in one.own_numbers)
     last = [
         {name: curve for surface in group.surfaces for name, curve in surface.arrays.items()}
         for group in groups
@@ -95,7 +94,7 @@ def own_measures_figure(groups: Sequence[Group]) -> Figure | None:
         curves = [
             curve_of(group, name, units, **style)
             for group, style in zip(groups, styles, strict=True)
-            if name in group.members[0].own_numbers
+            if name in group.own_numbers
         ]
         draw_laws(axes, curves, literal(name), units)
     for axes, name in zip(panels[len(numbers) :], arrays, strict=True):
@@ -124,8 +123,7 @@ def steps_figure(runs: Mapping[str, StoredRun]) -> Figure:
     finish_axes(right, axis_label("time", units), "iterations a step", log_y=False)
     right.set_ylim(0, max(right.get_ylim()[1], 1) + 0.5)
     right.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=True))
-    if len(runs) > 1:
-        legend_above(figure, list(runs), styles)
+    legend_above(figure, list(runs), styles)
     return figure
 
 
@@ -152,6 +150,8 @@ def draw_laws(axes: Axes, curves: Sequence[Curve], label: str, units: Units) -> 
     log_y = not any(
         (curve.values < 0).any() or isinstance(curve.fit, LogarithmicLaw) for curve in curves
     )
+    windows = np.array([(one.fit.start, one.fit.end) for one in curves if one.fit])
+    windows_differ = not np.allclose(windows, windows[:1], rtol=0.01, atol=0)
     for curve in curves:
         shown = (curve.time > 0) & ((curve.values > 0) | (not log_y))
         points = MeanCurve(*(column[shown] for column in vars(curve.points).values()))
@@ -162,10 +162,11 @@ def draw_laws(axes: Axes, curves: Sequence[Curve], label: str, units: Units) -> 
             colour = "black" if len(curves) == 1 else line.get_color()
             (dashes,) = axes.plot(time, fit(time), "--|", color=colour, markevery=[0, -1])
             dashes.set(linewidth=0.8, zorder=3)
+            over_times = f"{_formula(fit)},  {fit.start:.4g} ≤ $t$ ≤ {fit.end:.4g}"
             if len(curves) == 1:
-                dashes.set_label(f"{_formula(fit)},  {fit.start:.4g} ≤ $t$ ≤ {fit.end:.4g}")
+                dashes.set_label(over_times)
             else:
-                words.append(_formula(fit))
+                words.append(over_times if windows_differ else _formula(fit))
         if len(curves) <= _MOST_FORMULAS and words:
             line.set_label(": ".join(words))
     if log_y:
@@ -193,7 +194,7 @@ def _draw_guides(axes: Axes, curves: Sequence[Curve]) -> None:
     exponents = dict.fromkeys(exponent for curve in drawn for exponent in curve.guides)
     for exponent, style in zip(exponents, itertools.cycle(GUIDES)):
         expecting = [curve for curve in drawn if exponent in curve.guides]
-        curve = max(expecting, key=lambda curve: (curve.fit is not None, curve.time[-1]))
+        curve = max(expecting, key=lambda one: (one.fit.end if one.fit else 0, one.time[-1]))
         last = curve.time[-1]
         ends = np.array([curve.fit.start, curve.fit.end] if curve.fit else [last / 10, last])
         near = (curve.time >= ends[0]) & (curve.time <= ends[1])

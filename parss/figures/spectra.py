@@ -46,9 +46,10 @@ def spectra_figure(group: Group, surfaces: Sequence[MeanSurface]) -> Figure:
     ):
         draw_statistics(statistics, surface, units, dimensions, **style)
     finish_statistics(statistics, units, dimensions)
-    if (selected := group.expected.facet_slope) is not None:
-        statistics[2].axvline(selected * units.slope, **GUIDES[0], linewidth=0.8, zorder=1)
     _legend_of_times(figure, statistics[2], group)
+    if (selected := group.expected.facet_slope) is not None:
+        line = statistics[2].axvline(selected * units.slope, **GUIDES[0], linewidth=0.8, zorder=1)
+        statistics[2].legend([line], ["selected slope"])
     size = _size_of(group)
     draw_laws(size_axes, [curve_of(group, size, units, marker="o")], axis_label(size, units), units)
     return figure
@@ -67,13 +68,13 @@ def collapse_figure(group: Group, surfaces: Sequence[MeanSurface]) -> Figure | N
     figure, panels = (
         new_figure(2, 2) if "z" in growth else new_figure(1, 3, size=(_THREE_PANELS, 2.9))
     )
-    panels = np.ravel(panels)
+    panels = list(np.ravel(panels))
     for surface, style in zip(
         surfaces, time_styles([one.time for one in surfaces], group.units), strict=True
     ):
         draw_collapse(panels, surface, size, dimensions, **style)
         if "z" in growth:
-            factor, length = surface.structure_factor, surface.time ** (1 / growth["z"].mean)
+            factor, length = _in_log_bins(surface), surface.time ** (1 / growth["z"].mean)
             power = length ** -(dimensions + 2 * growth["alpha"].mean)
             _draw_spectrum(panels[3], factor.scaled(length, power), color=style["color"])
     finish_collapse(panels, size, {dimensions})
@@ -144,15 +145,9 @@ def _draw_three(
     factors: Sequence[tuple[float, float]],
     style: dict[str, Any],
 ) -> None:
-    # An empty bin at the end brings the slopes' curve down to the axis.
-    slopes = surface.slopes
-    beyond = slopes.x[-1] + 1 / slopes.values.sum()
-    ended = MeanCurve(
-        *map(np.append, vars(slopes).values(), (beyond, 0, slopes.standard_error[-1]))
-    )
-    draw_curve(panels[2], ended.scaled(*factors[2]), **style)
+    draw_curve(panels[2], _slopes_in_full_bins(surface).scaled(*factors[2]), **style)
     if surface.mean("roughness"):
-        _draw_spectrum(panels[0], surface.structure_factor.scaled(*factors[0]), **style)
+        _draw_spectrum(panels[0], _in_log_bins(surface).scaled(*factors[0]), **style)
         draw_curve(panels[1], surface.height_correlation.scaled(*factors[1]), **style)
 
 
@@ -164,7 +159,6 @@ def _finish_three(panels: Sequence[Axes], *labels: str) -> None:
 
 
 def _draw_spectrum(axes: Axes, factor: MeanCurve, **style: Any) -> None:
-    factor = _in_log_bins(factor)
     shown = factor.values > _SPECTRUM_RANGE * factor.values.max()
     # A ring with no neighbour on show would be a line of no length.
     alone = shown & ~np.r_[False, shown[:-1]] & ~np.r_[shown[1:], False]
@@ -172,12 +166,36 @@ def _draw_spectrum(axes: Axes, factor: MeanCurve, **style: Any) -> None:
     draw_curve(axes, visible, **style | {"marker": ".", "markevery": list(alone)})
 
 
-def _in_log_bins(factor: MeanCurve) -> MeanCurve:
-    """Rings within 4% of each other, averaged. In one dimension a ring is one noisy mode."""
-    bins = np.unique(np.floor(25 * np.log(factor.x)), return_inverse=True)[1]
-    count = np.bincount(bins)
-    x, values = (np.bincount(bins, column) / count for column in (factor.x, factor.values))
-    return MeanCurve(x, values, np.sqrt(np.bincount(bins, factor.standard_error**2)) / count)
+def _in_log_bins(surface: MeanSurface) -> MeanCurve:
+    """S(k), averaged over rings within 4%; or 10% on a line, where a ring is one noisy mode."""
+    factor, per_e_fold = surface.structure_factor, 25 if surface.modes.max() > 2 else 10
+    bins = np.floor(per_e_fold * np.log(factor.x / factor.x[0]))
+    return _merged(factor, np.unique(bins, return_inverse=True)[1], surface.modes)
+
+
+def _slopes_in_full_bins(surface: MeanSurface) -> MeanCurve:
+    """The density of slopes, in bins that are wide enough for the number of vertices."""
+    slopes, vertices = surface.slopes, surface.count * (surface.modes.sum() + 1)
+    width = 1 / slopes.values.sum()
+    lower, upper, steep = np.searchsorted(width * np.cumsum(slopes.values), (0.25, 0.75, 0.99))
+    merged = max(1, round(1.5 * (upper - lower) / vertices ** (1 / 3)))  # Freedman and Diaconis
+    # Empty bins at the end bring the curve down to the axis.
+    index = np.arange(slopes.x.size + 2 * merged - 1)
+    share = np.where(index, 1, 0.5)  # No slope lies in the first bin's negative half.
+    values, error = (
+        np.pad(column, (0, 2 * merged - 1)) / share
+        for column in (slopes.values, slopes.standard_error)
+    )
+    curve = _merged(MeanCurve(width * index, values, error), index // merged, share)
+    shown = 2 + round(1.5 * steep / merged)  # A scan's few spikes must not stretch the axis.
+    return MeanCurve(*(column[:shown] for column in vars(curve).values()))
+
+
+def _merged(curve: MeanCurve, bins: np.ndarray, weights: np.ndarray) -> MeanCurve:
+    """The weighted mean of the points in each bin, whose errors are taken to be independent."""
+    weights = weights / np.bincount(bins, weights)[bins]
+    x, values = (np.bincount(bins, weights * column) for column in (curve.x, curve.values))
+    return MeanCurve(x, values, np.sqrt(np.bincount(bins, (weights * curve.standard_error) ** 2)))
 
 
 def _size_of(group: Group) -> str:
@@ -186,7 +204,7 @@ def _size_of(group: Group) -> str:
 
 def _legend_of_times(figure: Figure, axes: Axes, group: Group) -> None:
     lines, labels = axes.get_legend_handles_labels()
-    title = literal(group.title()) if len(group.members) > 1 else None
+    title = literal(group.title())
     figure.legend(lines, labels, loc="outside upper center", ncols=min(len(lines), 6), title=title)
 
 

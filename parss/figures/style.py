@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import LogFormatterSciNotation, LogLocator, NullFormatter
+from matplotlib.ticker import LogFormatterSciNotation, LogLocator, MaxNLocator, NullFormatter
 
 from parss.analysis.ensembles import MeanCurve
 from parss.analysis.quantities import unit_of
@@ -60,7 +60,7 @@ LABELS = {
     "wavenumber": "wavenumber $k$",
     "structure_factor": "structure factor $S(k)$",
     "distance": "distance $r$",
-    "height_correlation": "height-height correlation $H(r)$",
+    "height_correlation": "height correlation $H(r)$",
 }
 # The lines that show what is expected.
 GUIDES: list[dict[str, Any]] = [
@@ -209,7 +209,9 @@ def finish_axes(
     if log_x:  # by default, the labels of a short axis run into each other
         axes.xaxis.set_minor_formatter(LogFormatterSciNotation(minor_thresholds=(0, 0)))
     low, high = axes.get_ylim()
-    if log_y and 4 < high / low < 200 and low > 1e-3 and high < 1e4:  # 0.2, and not 2×10⁻¹
-        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    if log_y and high / low < 200 and low > 1e-3 and high < 1e4:  # 0.2, and not 2×10⁻¹
+        ticks = (
+            LogLocator(subs=(1, 2, 5)) if high / low > 4 else MaxNLocator(5, steps=[1, 2, 5, 10])
+        )
+        axes.yaxis.set(major_locator=ticks, minor_formatter=NullFormatter())
         axes.yaxis.set_major_formatter("{x:g}")
-        axes.yaxis.set_minor_formatter(NullFormatter())

@@ -179,7 +179,7 @@ def choose_times(surfaces: Sequence[Any], times: Times, owner: object) -> list[A
     left, logarithms = list(later), np.log(saved, where=saved > 0, out=np.zeros(saved.size))
     for target in np.linspace(logarithms[-1], logarithms[later[0]], _DEFAULT_TIMES):
         left.pop(int(np.abs(logarithms[left] - target).argmin()))
-    return [surfaces[index] for index in later if index not in left]
+    return [surfaces[index] for index in later.tolist() if index not in left]
 
 
 def evenly_chosen(items: Sequence[T], most: int) -> list[T]:

@@ -116,7 +116,7 @@ def surface_figure(frames: Sequence[Frame]) -> Figure:
 
 
 def _profile_figure(frames: Sequence[Frame]) -> Figure:
-    """A film in one dimension: the height along the line, at each time."""
+    """A film in one dimension: the height along the line at each time, less its rising mean."""
     figure = InlineFigure(figsize=(PAGE_WIDTH, PANEL_HEIGHT))
     axes, units = figure.add_axes((0.1, 0.16, 0.87, 0.72)), frames[0].units
     axis = int(np.argmax(frames[0].grid.shape))
@@ -125,10 +125,11 @@ def _profile_figure(frames: Sequence[Frame]) -> Figure:
         frames, time_styles([one.time or 0 for one in frames], units), strict=True
     ):
         heights = frame.fields()[0].ravel() * units.height.size
+        heights -= heights.mean()
         axes.plot(cell_centres(heights.size, side / heights.size), heights, linewidth=0.7, **style)
     smoothed = "" if heights.size == frames[0].grid.cells else "  (smoothed)"
     axes.set_xlabel(units.length.label(f"${'xy'[axis]}$") + smoothed)
-    axes.set(ylabel=units.height.label(r"$\phi$"), xlim=(0, side))
+    axes.set(ylabel=units.height.label(r"$\phi - \langle\phi\rangle$"), xlim=(0, side))
     figure.legend(loc="upper center", ncols=6)
     return figure
 
@@ -147,7 +148,7 @@ def _draw_surface(left: Axes, right: Axes, frame: Frame) -> None:
     _draw_field(left, height, frame, "viridis", (low, high))
     _draw_field(right, curvature, frame, "RdBu_r", (-limit, limit))
     left.set_title(units.height.label(r"$\phi$") + when)
-    right.set_title(per_length.label(r"$\Delta\phi$") + when)
+    right.set_title(per_length.label(r"$\Delta\phi$"))
 
 
 def _draw_field(

@@ -11,6 +11,7 @@ import parss
 from parss import grid
 from parss.analysis.differences import rms_difference
 from parss.analysis.ensembles import mean_surface
+from parss.figures.laws import own_measures_figure
 from parss.measures.measurement import measure_snapshot
 
 BOX = (12.8, 12.8)
@@ -125,6 +126,11 @@ def test_a_run_is_analysed_from_its_measures_with_the_users_own_among_them(tmp_p
     number, array = run.plot("own_measures").axes
     assert (number.get_ylabel(), array.lines[0].get_ydata()[0]) == ("age", 1)
     assert len(run.plot("surfaces").axes) == 2 * 6
+    # A seed that lacks them takes no part in their fits.
+    parss.run(n=24, length=0.6, t_end=0.1, seed=0, output=tmp_path / "0")
+    (group,) = parss.analyze(tmp_path, window=(0.02, None)).groups
+    assert (group.exponents["age"].count, group.exponents["roughness"].count) == (2, 3)
+    assert own_measures_figure([group]).axes[0].lines[0].get_ydata()[-1] == pytest.approx(0.4**0.5)
 
 
 def test_sizes_are_compared_over_one_window_and_give_alpha(tmp_path):
@@ -155,7 +161,7 @@ def test_sizes_are_compared_over_one_window_and_give_alpha(tmp_path):
 
 def test_a_roughness_that_still_grows_is_not_called_saturated(tmp_path):
     for n in (16, 32):
-        write_run(tmp_path / str(n), n=n, length=0.1 * n, roughness=TIMES ** (1 / 3))
+        write_run(tmp_path / str(n), n=n, length=None, spacing=0.1, roughness=TIMES ** (1 / 3))
     (study,) = parss.analyze(tmp_path).size_studies
     assert (study.alpha, study.sizes[0].saturated_roughness) == (None, None)
 

@@ -1,5 +1,6 @@
 """β, α and z of films that roughen, on the exact spectra of linear equations."""
 
+import shutil
 from types import SimpleNamespace
 
 import numpy as np
@@ -83,6 +84,7 @@ def test_analyze_sets_them_beside_the_equations_law(tmp_path, shape, tension, ep
     else:
         rate = float(str(analysis).partition(" ln t, from")[0].split()[-1])
         assert rate == pytest.approx(1 / (4 * np.pi), rel=0.03)
+        assert group["square_roughness_rate"]["mean"] == pytest.approx(rate, rel=1e-3)
     assert "Growth exponents" in str(analysis)
     assert not any(run.warnings for run in analysis.runs)
 
@@ -92,3 +94,17 @@ def test_a_rough_films_fits_stop_before_the_box_bends_them(tmp_path):
     (run,) = parss.analyze(tmp_path).runs
     assert run.stages.saturation_time == pytest.approx((64 / (2 * np.pi)) ** 2 / 2, rel=0.13)
     assert run.fits["roughness"].exponent == pytest.approx(1 / 4, abs=0.02)
+
+
+@pytest.mark.slow
+def test_the_solvers_own_linear_films_give_them_from_measures_alone(tmp_path):
+    for seed in range(6):
+        run = parss.run(
+            model="linear", tension=1, epsilon=0, noise=1, initial="flat", n=(8192, 1), spacing=1,
+            t_end=200, measures="log:3", snapshots="none", seed=seed, output=tmp_path / str(seed),
+        )  # fmt: skip
+        shutil.rmtree(run.path / "snapshots")
+    (group,) = parss.analyze(tmp_path, window=(10, None)).groups
+    for name, exact in (("beta", 1 / 4), ("alpha", 1 / 2), ("z", 2)):
+        found = group.growth_exponents[name]
+        assert abs(found.mean - exact) < 4 * found.standard_error < 0.2 * exact

@@ -14,7 +14,7 @@ from synthetic import TIMES, centres, coarsening_waves, write_run, write_snapsho
 from parss.cli import main
 from parss.figures import surfaces
 from parss.figures.gallery import plot_run
-from parss.figures.subjects import choose_times
+from parss.figures.subjects import MOST_SECTIONS, choose_times
 from parss.figures.surfaces import Frame, surface_figure
 from parss.storage.reader import read_run
 from parss.units import Units
@@ -160,3 +160,23 @@ def test_bad_input_is_refused_before_any_work(tmp_path, monkeypatch, capsys, fla
     assert plot(".", *flags) == 2
     assert cause in capsys.readouterr().err
     assert not (tmp_path / "figures").exists()
+
+
+@pytest.mark.slow
+def test_a_scans_report_has_its_table_and_keeps_its_name_as_text(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    np.save(scan := f"{AWKWARD_NAME}.npy", coarsening_waves()[100])
+    assert plot(scan, "--format", "html") == 0
+    page = Page(tmp_path / "figures" / "report.html")
+    assert all(text in page.text for text in (scan, "0.7071", "does not state its extent"))
+    assert (len(page.addresses), "b" in page.tags) == (2, False)
+
+
+@pytest.mark.slow
+def test_only_draws_those_figures_and_past_a_count_of_runs_only_for_groups(tmp_path, capsys):
+    for seed in range(MOST_SECTIONS + 1):
+        write_run(tmp_path / str(seed), n=8, seed=seed, surfaces={1: np.eye(8)})
+    assert plot(tmp_path, "--only", "surfaces") == 0
+    assert [path.name for path in (tmp_path / "figures").rglob("*")] == ["surfaces.png"]
+    assert plot(tmp_path, "--only", "spectrum") == 2
+    assert "did you mean spectra" in capsys.readouterr().err

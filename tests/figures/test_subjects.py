@@ -1,17 +1,24 @@
 """The figures of each model and of many runs, read back from their axes."""
 
 import io
+import itertools
 
 import numpy as np
 import pytest
 from PIL import Image
-from synthetic import TIMES, centres, coarsening_waves, write_run
+from scipy import special, stats
+from synthetic import TIMES, centres, coarsening_waves, wave, write_linear_run, write_run
 
 from parss.analyses import analyze
+from parss.analysis.convergence import Convergence, Refinement
+from parss.analysis.groups import average
+from parss.analysis.summary import Analysis
 from parss.cli import main
 from parss.errors import InputError
-from parss.figures.exponents import comparison_figure
+from parss.figures.exponents import comparison_figure, convergence_figure
 from parss.figures.gallery import plot_run
+from parss.figures.laws import coarsening_figure
+from parss.figures.subjects import MOST_SECTIONS, sections_of
 from parss.storage.reader import read_run
 
 
@@ -94,3 +101,54 @@ def test_a_notebook_can_show_a_figure_by_itself(tmp_path):
         read_run(write_run(tmp_path, surfaces=coarsening_waves())), "surfaces", times=100
     )
     assert np.asarray(Image.open(io.BytesIO(figure._repr_png_()))).std() > 10
+
+
+def test_the_figures_stay_few_however_many_the_runs(tmp_path):
+    (run,) = analyze(write_run(tmp_path)).runs
+    groups = [average(f"n {n}", {}, 3 * [run], run.window) for n in range(100)]
+    sections = sections_of(Analysis(300 * [run], groups, []), several=True)
+    assert len({section.folder for section in sections}) == MOST_SECTIONS
+    assert (sections[0].group, sections[-1].group) == (groups[0], groups[-1])
+
+
+def test_a_lines_slopes_are_drawn_as_their_smooth_density(tmp_path):
+    # A saturated Edwards–Wilkinson line has independent slopes of unit variance.
+    run = write_linear_run(tmp_path, (4096, 1), 1, 0, np.array([1e9]), seed=0)
+    slope, density = plot_run(read_run(run), "spectra").axes[2].lines[0].get_data()
+    exact, count = 2 * stats.norm.pdf(slope), 4096 * (slope[2] - slope[1])
+    assert count > 200
+    assert np.all(abs(density - exact) < 4 * np.sqrt(exact / count) + 2 / count)
+
+
+def test_a_lines_profile_is_drawn_without_its_mean(tmp_path):
+    line = wave((64, 1), (64, 1), (1, 0))
+    run = write_run(tmp_path, n=(64, 1), length=64, surfaces={1: line, 2: 500 + line})
+    for drawn in plot_run(read_run(run), "surfaces").axes[0].lines:
+        assert drawn.get_ydata() == pytest.approx(line.ravel())
+
+
+def test_the_collapse_of_a_film_that_scales_is_one_curve(tmp_path):
+    waves = {t: phi for t, phi in coarsening_waves((256, 8), (12.8, 12.8)).items() if t > 1}
+    figure = plot_run(read_run(write_run(tmp_path, n=(256, 8), surfaces=waves)), "collapse")
+    assert len(figure.legends[0].get_texts()) == 3
+    for line in figure.axes[0].lines:
+        assert line.get_xdata()[np.nanargmax(line.get_ydata())] == pytest.approx(2 * np.pi)
+    for line in figure.axes[1].lines:
+        distance, values = line.get_data()
+        assert values == pytest.approx(1 - special.j0(2 * np.pi * distance))
+
+
+def test_differences_of_second_order_run_beside_their_guide_at_any_ratios():
+    sizes = (0.8, 0.6, 0.3, 0.2)
+    pairs = [Refinement("a", "b", h, k, h**2 - k**2, 2) for h, k in itertools.pairwise(sizes)]
+    measured, guide = convergence_figure([Convergence("n", 1, pairs)]).axes[0].lines
+    assert measured.get_ydata() == pytest.approx(2 * guide.get_ydata())
+
+
+@pytest.mark.parametrize("end", [10, 100])
+def test_fits_over_different_times_say_so(tmp_path, end):
+    write_run(tmp_path / "a", n=32, time=np.geomspace(0.1, end, 9))
+    write_run(tmp_path / "b", n=64)
+    figure = coarsening_figure(analyze(tmp_path).groups)
+    assert [text.get_text() for text in figure.legends[0].get_texts()] == ["n 32", "n 64"]
+    assert labels(figure.axes[1])[0].endswith("0.1 ≤ $t$ ≤ 10") == (end == 10)
