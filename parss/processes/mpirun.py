@@ -69,8 +69,8 @@ def find_launcher() -> tuple[Path, bool]:
     vendor, library = _library()
     is_open_mpi = vendor == "Open MPI"
     folders = [parent / "bin" for parent in Path(library).resolve().parents[1:3]]
-    for folder in (*folders, Path(sys.executable).parent, *os.get_exec_path()):
-        for launcher in (Path(folder, name).absolute() for name in _NAMES):
+    for folder in (*folders, Path(sys.executable).parent, *map(Path, os.get_exec_path())):
+        for launcher in ((folder / name).absolute() for name in _NAMES):
             version = _output_of([str(launcher), "--version"]).replace("OpenRTE", "Open MPI")
             if version and ("Open MPI" in version) == is_open_mpi:
                 return launcher, is_open_mpi
