@@ -49,7 +49,7 @@ class Measurement(*reversed(MEASURES)):  # type: ignore[misc]
 
     def to_record(self) -> Record:
         """As measures.h5 holds it: `slopes.mean` is a field of `slopes`, and None is left out."""
-        record = {}
+        record: dict[str, Any] = {}
         for name, value in vars(self).items():
             parts = vars(value) if dataclasses.is_dataclass(value) else value
             if isinstance(parts, dict):

@@ -82,5 +82,5 @@ def _plane(surface: Surface, mean_slope: float) -> SlopePlane:
     for p, q in surface.slopes():
         i, j = (np.clip(np.rint(part / width) + side // 2, 0, side - 1) for part in (p, q))
         counts += np.bincount((i * side + j).astype(np.intp).ravel(), minlength=counts.size)
-    counts = surface.sum(counts).reshape(side, side)
-    return SlopePlane(slope, counts[1:-1, 1:-1] / (counts.sum() * width**2))
+    totals = surface.sum(counts).reshape(side, side)
+    return SlopePlane(slope, totals[1:-1, 1:-1] / (totals.sum() * width**2))

@@ -108,7 +108,7 @@ def as_columns(records: Sequence[Record]) -> dict[str, np.ndarray]:
             shape = np.max([value.shape for value in found.values()], axis=0).astype(int)
             column = np.full((len(records), *shape), math.nan)
             for at, value in found.items():
-                column[(at, *map(slice, value.shape))] = value
+                column[at, ...][tuple(slice(size) for size in value.shape)] = value
         if not name.startswith("picture."):
             columns[name.removeprefix("own.")] = column
     return columns

@@ -5,9 +5,11 @@ import os
 import stat
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from parss.errors import InputError
+
+Owner = TypeVar("Owner")
 
 
 @contextlib.contextmanager
@@ -46,15 +48,19 @@ def hdf5_files(folder: Path) -> list[Path]:
     return []
 
 
-class LastingPath:
-    """A dataclass field whose path leads to the same place after a change of directory.
+def with_lasting_path(owner: type[Owner]) -> type[Owner]:
+    """Make a dataclass's field `path` lead to the same place after a change of directory.
 
     It reads as it was given, and as an absolute path from any other working directory.
     """
+    owner.path = _LastingPath()  # type: ignore[attr-defined]
+    return owner
 
+
+class _LastingPath:
     def __get__(self, owner: Any, _: Any = None) -> Path:
         if owner is None:
-            raise AttributeError("a path has no default")
+            raise AttributeError("only an instance has a path")
         given, absolute = vars(owner)["_paths"]
         with contextlib.suppress(OSError):  # The working directory may have been deleted.
             return given if given.absolute() == absolute else absolute

@@ -18,7 +18,7 @@ from parss.storage.changes import find_clash
 from parss.storage.checkpoints import list_checkpoints
 from parss.storage.lock import LOCK_NAME, STATUS_NAME
 from parss.storage.measures_file import MEASURES, Record, as_columns, read_records
-from parss.storage.paths import LastingPath, hdf5_files, is_present
+from parss.storage.paths import hdf5_files, is_present, with_lasting_path
 from parss.storage.series import read_series
 from parss.storage.snapshot import NotASnapshotError, Snapshot, open_with_settings
 from parss.text import typed_path
@@ -30,11 +30,12 @@ SNAPSHOT_NAME = re.compile(r"phi_([0-9]{8,18})\.h5")
 _SIGNS_OF_A_RUN = {"series.csv", "snapshots", "checkpoints", STATUS_NAME, LOCK_NAME}
 
 
+@with_lasting_path
 @dataclass(frozen=True, repr=False)
 class StoredRun:
     """What a run's folder held when it was opened. `parss.Run` adds the public methods."""
 
-    path: LastingPath = LastingPath()  # noqa: RUF009
+    path: Path
     settings: Settings
     series: dict[str, np.ndarray]
     snapshots: list[Snapshot]

@@ -23,7 +23,7 @@ from parss.storage.blocks import checksums, sum_over_ranks, write_file
 from parss.storage.changes import find_clash
 from parss.storage.formats import FORMAT_VERSION, MODULUS, check_format, checksum
 from parss.storage.hdf5 import open_to_read, reading
-from parss.storage.paths import LastingPath
+from parss.storage.paths import with_lasting_path
 from parss.version import __version__
 
 if TYPE_CHECKING:
@@ -36,6 +36,7 @@ if TYPE_CHECKING:
 _SCHEDULES, _LONGEST_SCHEDULE = ("snapshots", "measures"), 500  # characters
 
 
+@with_lasting_path
 @dataclass(frozen=True, repr=False)
 class Snapshot:
     """One saved surface, from `Run.snapshots`. Its heights stay on disk until they are read.
@@ -56,7 +57,7 @@ class Snapshot:
         "double" or "single": how the file holds the heights.
     """
 
-    path: LastingPath = LastingPath()  # noqa: RUF009
+    path: Path
     time: float
     step: int
     shape: tuple[int, int]
