@@ -142,7 +142,7 @@ class NewtonBicgstab:
         )
         phi, first_guess, first_norm = passes.phi, self._x.cells, solve.norm
         first_guess[...], preconditioner.gain[0] = phi.cells, 1.0
-        np.multiply(self._system.f.cells, scale, out=preconditioner.residual.cells)
+        np.multiply(self._system.spare.cells, scale, out=preconditioner.residual.cells)
         preconditioner.apply()
         np.divide(preconditioner.result.cells, scale, out=phi.cells, dtype=np.float64)
         phi.exchange(GHOSTS)
