@@ -11,9 +11,17 @@ from typing import Any
 from parss.compiler.arguments import Doubles, DoubleStack, Singles, SlopeFormula, Work, record
 from parss.compiler.calls import Kernel, inline
 from parss.compiler.simd import cell_mean_gradient, hessian, is_zero, like, row, total, within
-from parss.kernels.exponential import Rates, _laplacian, _ring
+from parss.kernels.exponential import Rates
 from parss.kernels.residual import ResidualSums
-from parss.kernels.stencils import cell_slopes, diagonals, rows_around, slopes, vectors
+from parss.kernels.stencils import (
+    cell_slopes,
+    diagonals,
+    ring_rows,
+    rows_around,
+    scaled_laplacian,
+    slopes,
+    vectors,
+)
 
 
 @record
@@ -90,12 +98,12 @@ def multiply(
     sums.v = sums.v_v = sums.r_v = sums.shadow_v = 0.0
     for i in range(-2, rows):
         phi_rows, g_rows, next_g = rows_around(phi, i), rows_around(g, i), rows_around(g, i + 1)
-        potential = _ring(scratch[0], i)
+        potential = ring_rows(scratch[0], i)
         x_above, x_below = row(scratch[1], (i + 3) % 2), row(scratch[1], (i + 2) % 2)
         y_above, y_below = row(scratch[2], (i + 3) % 2), row(scratch[2], (i + 2) % 2)
         for j in vectors(-1, columns + 1):
             value = tension * like(phi, next_g[1][j])
-            value -= bending * like(phi, _laplacian(next_g, j, weights))
+            value -= bending * like(phi, scaled_laplacian(next_g, j, weights))
             if not is_zero(conserved):
                 value += _change_of_term(conserved, rows_around(phi, i + 1), next_g, j, halves)
             potential[2][j] = value
@@ -109,7 +117,7 @@ def multiply(
             continue
         sum_v = v_v = r_v = shadow_v = like(phi, 0)
         for j in vectors(0, columns):
-            value = _laplacian(potential, j, weights)
+            value = scaled_laplacian(potential, j, weights)
             if not is_zero(velocity):
                 value += _change_of_term(velocity, phi_rows, g_rows, j, halves)
             if not is_zero(energy):

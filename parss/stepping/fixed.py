@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from parss.equation.step_limits import round_down
 from parss.kernels.measures import change_sums
 from parss.parallel.field import Domain
 from parss.settings.declarations import Settings, equation_of
@@ -15,7 +16,6 @@ from parss.stepping.stability import (
     StepError,
     check_fixed_steps,
     longest_fixed_step,
-    round_down,
 )
 
 

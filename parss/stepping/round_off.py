@@ -7,11 +7,11 @@ import sys
 import numpy as np
 
 from parss.equation.equation import Equation
+from parss.equation.step_limits import round_down
 from parss.errors import InputError
 from parss.grid import Grid
 from parss.settings.declarations import Settings
 from parss.stepping.bdf import fixed_step
-from parss.stepping.stability import round_down
 
 log = logging.getLogger(__name__)
 
@@ -28,7 +28,8 @@ def solve_error(settings: Settings, step: float) -> float:
     axes = zip(grid.shape, grid.inverse_squares, strict=True)
     longest = min(4 * weight * math.sin(math.pi / n) ** 2 for n, weight in axes if n > 1)
     _, operator = fixed_step(settings, first=False, step=step)
-    return sys.float_info.epsilon * operator.condition(grid) / operator.symbol(np.float64(longest))
+    least = float(operator.symbol(np.array(longest)))
+    return sys.float_info.epsilon * operator.condition(grid) / least
 
 
 def check_round_off(settings: Settings, step: float) -> None:

@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from parss.equation.step_limits import round_down
 from parss.errors import InputError, RunError
 from parss.grid import Grid
 from parss.settings.declarations import Settings, equation_of
@@ -53,12 +54,6 @@ class RippleGrowth:
 def _sample(highest: int) -> np.ndarray:
     # Not np.unique, whose first call imports numpy.ma and so delays the first step.
     return np.array(sorted({0, *(np.geomspace(1, highest, 64).round() if highest else ())}))
-
-
-def round_down(step: float) -> float:
-    """To 1, 2 or 5 times a power of ten, for advice."""
-    digits, exponent = f"{max(step, 1e-300):.6e}".split("e")
-    return float(f"{max(digit for digit in (1, 2, 5) if digit <= float(digits))}e{exponent}")
 
 
 def refuse_unsuited_method(settings: Settings) -> None:

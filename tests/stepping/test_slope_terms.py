@@ -128,9 +128,22 @@ def test_a_steep_tilt_flattens_to_round_off_and_rises_steadily(kpz, adaptive):
 
 
 @pytest.mark.slow
-def test_fixed_steps_start_from_a_steep_random_film():
-    case = {"n": 48, "length": 1.2, "kpz": 1, "conserved_kpz": 0.03, "t_end": 0.005}
-    assert max(row.iterations for row in history_of(simulation(**case))) < 100
+@pytest.mark.parametrize(
+    "case",
+    [
+        {"n": 48, "spacing": 0.025, "kpz": 1, "conserved_kpz": 0.03},
+        {
+            "n": (10, 8),
+            "spacing": 0.05,
+            "kpz": 0.5,
+            "tilt": (0.1, 0),
+            "source": "sin(100*t)",
+            "model": "square",
+        },
+    ],
+)
+def test_fixed_steps_start_from_a_steep_random_film(case):
+    assert max(row.iterations for row in history_of(simulation(t_end=0.04, **case))) < 100
 
 
 @pytest.mark.slow
