@@ -66,7 +66,7 @@ class Integrator(Scheme):
         self._start = StepStart()
         self._formula: StepFormula | None = None
         self._convex = settings.scheme == "convex" and not settings.adaptive
-        self._scratch = {
+        self._scratch: dict[type, np.ndarray] = {
             dtype: scratch_rows(RESIDUAL_ROWS + 3, domain.block_shape[1], GHOSTS, dtype)
             for dtype in (np.float32, np.float64)
         }
