@@ -22,7 +22,6 @@ from parss.kernels.stencils import (
     vectors,
 )
 
-_laplacian, _ring = scaled_laplacian, ring_rows  # FORWARD
 RATE_SCRATCH = 4, 3  # the last three rows of four fields: two inside Laplacians, and two fluxes
 
 
