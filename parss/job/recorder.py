@@ -30,6 +30,7 @@ CHECKPOINT_OVER_SNAPSHOT = 10  # the ratio of their times: six times the bytes, 
 FEW_TIMES = 100
 SLOW_REWRITING = 2.0  # seconds
 REWRITING_SHARE = 0.02
+SAVING_INTERVAL = 5.0  # seconds: measures that follow one another more closely are saved together
 
 
 @dataclasses.dataclass(frozen=True)
@@ -61,7 +62,7 @@ class Recorder:
         self._folder, self._film, self._world = folder, film, film.domain.world
         self.should_stop, self.last_checkpoint = should_stop, notes.checkpoint
         self.checkpoint_seconds = notes.checkpoint_seconds  # what the next one may take
-        self._longest_checkpoint = self._rewriting_due = 0.0
+        self._longest_checkpoint = self._rewriting_due = self._saving_due = 0.0
         self._rewritings, self._index_is_stale = 0, True
 
         self._snapshots, next_number = self._world.on_first(self._open)
@@ -156,7 +157,9 @@ class Recorder:
             began, snapshots = perf_counter(), self._snapshots
             if if_cheap and began < self._rewriting_due:
                 return
-            self._measures.save()
+            if not if_cheap or began >= self._saving_due:
+                self._measures.save()
+                self._saving_due = began + SAVING_INTERVAL
             if self._index_is_stale or not if_cheap:
                 confirm_held(self._folder)
                 if not all(each.path.exists() for each in snapshots):  # The user moved some.

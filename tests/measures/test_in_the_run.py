@@ -200,7 +200,8 @@ def test_a_file_that_is_not_this_runs_is_set_aside(tmp_path, caplog, problem):
     assert (folder / "measures.kept.h5").exists()
 
 
-def test_an_earlier_end_sets_aside_the_measures_beyond_it(tmp_path):
+def test_an_earlier_end_sets_aside_the_measures_beyond_it(tmp_path, monkeypatch):
+    monkeypatch.setattr(recorder, "SAVING_INTERVAL", 0)
     with pytest.raises(Crash):
         run(tmp_path, crash_at(35), snapshots="none", measures="every:0.01")
     assert resume(tmp_path, t_end=0.015).measures["time"].tolist() == [0, 0.01, 0.015]
