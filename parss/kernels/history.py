@@ -12,11 +12,12 @@ from parss.compiler.arguments import (
     Floats,
     Integers,
     Numbers,
+    Singles,
     SingleStack,
     record,
 )
 from parss.compiler.calls import Kernel, inline
-from parss.compiler.simd import absolute, larger, like, row, total, within
+from parss.compiler.simd import absolute, larger, like, prefetch, row, total, within
 from parss.kernels.residual import GHOSTS, clear_numbers
 from parss.kernels.stencils import vectors
 
@@ -164,17 +165,13 @@ def weigh_errors(timeline: Timeline, degrees: Degrees, table: Doubles) -> None:
 
 
 @inline
-def _of_degree(table: Any, degrees: Any, degree: int) -> Any:
-    w = table[degree]
-    return w[0], w[1], w[2], w[3], w[4], degrees.floors[degree]
-
-
-@inline
-def _add_error(sums: Any, weights: Any, differences: Any) -> Any:
-    (w0, w1, w2, w3, w4, floor), (d0, d1, d2, d3, d4) = weights, differences
-    error = w1 * d1 + w2 * d2 + w3 * d3 + w4 * d4 + w0 * d0
-    excess = larger(absolute(error) - floor, like(error, 0))
-    return sums[0] + error * error, sums[1] + excess, sums[2] + excess * excess
+def _newest_row(states: Any, i: int, timeline: Any, newest: Any) -> None:
+    now, before, older = states
+    constant, of_change, of_older = newest_difference(timeline)
+    for j in vectors(0, now.shape[1]):
+        previous = row(before, i)[j]
+        change, older_change = row(now, i)[j] - previous, previous - row(older, i)[j]
+        newest[j] = constant + of_change * change + of_older * older_change
 
 
 @Kernel
@@ -186,28 +183,32 @@ def error_sizes(
     timeline: Timeline,
     degrees: Degrees,
     table: Doubles,
+    scratch: Singles,
     sums: Numbers,
 ) -> None:
-    """For the step just taken: Σe², Σx and Σx², where x is the excess of |e| over a floor.
-
-    Those three are summed for the lowest degree, the next, and the highest.
-    """
-    (rows, columns), lowest, highest = now.shape, degrees.lowest, degrees.highest
-    constant, of_change, of_older = newest_difference(timeline)
-    low, high = _of_degree(table, degrees, lowest), _of_degree(table, degrees, highest)
-    middle, zero = _of_degree(table, degrees, min(lowest + 1, highest)), like(differences, 0)
+    """Σe², Σx and Σx² for each degree in turn, where x is the excess of |e| over its floor."""
+    (rows, columns), newest, zero = now.shape, row(scratch, 0), like(scratch, 0)
     clear_numbers(sums)
     for i in range(rows):
-        _, d1, d2, d3, d4 = difference_rows(differences, timeline.slots, highest, i)
-        a = b = c = zero, zero, zero
-        for j in vectors(0, columns):
-            previous = row(before, i)[j]
-            change, older_change = row(now, i)[j] - previous, previous - row(older, i)[j]
-            d0 = like(differences, constant + of_change * change + of_older * older_change)
-            d = within((d0, d1[j], d2[j], d3[j], d4[j]), j, columns)
-            a, b, c = _add_error(a, low, d), _add_error(b, middle, d), _add_error(c, high, d)
-        for k, vector in enumerate(a + b + c):
-            sums[k] += total(vector)
+        _newest_row((now, before, older), i, timeline, newest)
+        for k in range(degrees.highest - degrees.lowest + 1):
+            degree = degrees.lowest + k
+            _, d1, d2, d3, d4 = difference_rows(differences, timeline.slots, degree, i)
+            w0, w1, w2 = table[degree, 0], table[degree, 1], table[degree, 2]
+            w3, w4, floor = table[degree, 3], table[degree, 4], degrees.floors[degree]
+            squares = excesses = square_excesses = zero
+            upcoming = row(now, i + 1) if k == 0 else row(before if k == 1 else older, i + 1)
+            for j in vectors(0, columns):
+                prefetch(upcoming, j)
+                error = (w0 * newest[j] + w1 * d1[j] + w2 * d2[j]) + (w3 * d3[j] + w4 * d4[j])
+                size = within(absolute(error), j, columns)
+                excess = larger(size - floor, zero)
+                squares += size * size
+                excesses += excess
+                square_excesses += excess * excess
+            sums[3 * k] += total(squares)
+            sums[3 * k + 1] += total(excesses)
+            sums[3 * k + 2] += total(square_excesses)
 
 
 @Kernel

@@ -108,11 +108,12 @@ class LocalError:
     def _prepare(self, levels: list[Field]) -> Call:
         history, world = self._history, self._history.domain.world
         arguments = history.timeline, self._degrees, np.zeros((SECOND_DIFFERENCES,) * 2)
+        scratch = scratch_rows(1, history.domain.block_shape[1], GHOSTS, np.float32)
         fields = *(level.cells for level in levels), history.differences
         return in_turn(
             weigh_errors.bind(*arguments),
             world.meter.lapping("other"),
-            error_sizes.bind(*fields, *arguments, self._sums),
+            error_sizes.bind(*fields, *arguments, scratch, self._sums),
             world.meter.lapping("stencils"),
             reducing(world, self._sums),
         )
