@@ -110,7 +110,7 @@ def _reporting_errors(argv: list[str], run_options: dict[str, Any]) -> int:
 
 
 def _dispatch(argv: list[str], run_options: dict[str, Any]) -> int:
-    parser = Parser(prog="parss", description="Thin-film growth with slope selection.")
+    parser = Parser(prog="parss", description="Epitaxial thin-film growth, on MPI ranks.")
     parser.add_argument("--version", action="version", version=f"parss {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND")
     for name, summary in COMMANDS.items():
