@@ -20,7 +20,7 @@ extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 
 myst_heading_anchors = 3
 myst_fence_as_directive = ["math"]
-smartquotes = False  # It would turn the two hyphens of a flag into a dash.
+smartquotes_action = "D"  # Dashes alone: quoted values in docstrings must stay as Python has them.
 default_role = "literal"
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
@@ -29,6 +29,9 @@ html_theme = "furo"
 html_title = f"parss {version}"
 html_show_copyright = html_copy_source = False
 html_math_renderer = "mathml"  # Browsers draw it themselves, so the manual needs no network.
+
+# In plain text: a subscript as in Δ_h, and a superscript as in t^β or t^(1/3).
+SCRIPTS = re.compile(r"(?<![a-z]{2})_([a-z])(?![a-z_])|\^(\w\b|\([^()]*\))")
 
 
 def table_of_contents(readme: str) -> str:
@@ -46,22 +49,34 @@ def table_of_contents(readme: str) -> str:
 
 def api_reference() -> str:
     text = ""
-    for name in sorted(
-        set(parss.__all__) - {"__version__"}, key=lambda n: ("Error" in n, n.lower())
-    ):
+    names = set(parss.__all__) - {"__version__"}
+    for name in sorted(names, key=lambda name: ("Error" in name, name[0].isupper(), name)):
         directive = f".. autofunction:: parss.{name}"
         if isinstance(getattr(parss, name), type):
-            directive = f".. autoclass:: parss.{name}{'(**settings)' * (name == 'Settings')}"
-            directive += "\n   :members:"
+            signature = {"Settings": "(**settings)", "Analysis": "()"}.get(name, "")
+            directive = f".. autoclass:: parss.{name}{signature}\n   :members:"
         text += f"\n```{{eval-rst}}\n{directive}\n```\n"
     return text
 
 
 def complete_page(_: Any, name: str, source: list[str]) -> None:
+    source[0] = source[0].replace(" ± ", "\xa0±\xa0")  # A value and its error stay on one line.
     if name == root_doc:
         source[0] += table_of_contents(source[0])
     elif name == "docs/api":
         source[0] += api_reference()
+
+
+def set_scripts(_: Any, page: nodes.document) -> None:
+    """Lower the subscripts and raise the superscripts in the pages' prose."""
+    for text in list(page.findall(nodes.Text)):
+        if isinstance(text.parent, nodes.paragraph) and SCRIPTS.search(text):
+            first, *rest = SCRIPTS.split(text)
+            pieces: list[nodes.Node] = [nodes.Text(first)]
+            for below, above, after in zip(rest[::3], rest[1::3], rest[2::3], strict=True):
+                script = nodes.subscript if below else nodes.superscript
+                pieces += [script(text=(below or above).strip("()")), nodes.Text(after)]
+            text.parent.replace(text, pieces)
 
 
 def write_equation(writer: Any, node: nodes.Element) -> None:
@@ -77,4 +92,5 @@ def add_index_page(app: Any, error: Exception | None) -> None:
 def setup(app: Any) -> None:
     app.add_html_math_renderer("mathml", (write_equation, None), (write_equation, None))
     app.connect("source-read", complete_page)
+    app.connect("doctree-read", set_scripts)
     app.connect("build-finished", add_index_page)
