@@ -27,6 +27,7 @@ autodoc_member_order = "bysource"
 
 html_theme = "furo"
 html_title = f"parss {version}"
+html_static_path, html_css_files = ["manual.css"], ["manual.css"]
 html_show_copyright = html_copy_source = False
 html_math_renderer = "mathml"  # Browsers draw it themselves, so the manual needs no network.
 

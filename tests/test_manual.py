@@ -19,6 +19,8 @@ def test_the_manual_builds(tmp_path):
         return (tmp_path / name).read_text(encoding="utf-8")
 
     assert "<math" in text("index.html")
+    assert "Δ<sub>h</sub>" in text("docs/method.html")
+    assert "t<sup>−1/3</sup>" in text("docs/models.html")
     assert "checkpoint" in text("searchindex.js")
     for name in set(parss.__all__) - {"__version__"}:
         assert f'id="parss.{name}"' in text("docs/api.html")
