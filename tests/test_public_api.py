@@ -31,7 +31,10 @@ def documented():
                 yield f"{name}.{member}", CHECKS
 
 
-@pytest.mark.parametrize(("name", "checks"), list(documented()), ids=lambda value: str(value)[:30])
+DOCUMENTED = list(documented())
+
+
+@pytest.mark.parametrize(("name", "checks"), DOCUMENTED, ids=[name for name, _ in DOCUMENTED])
 def test_arguments_and_results_are_documented(name, checks):
     if name == "Settings":  # docs/settings.md lists its keywords, from their declarations.
         checks = checks - {"PR01", "PR02", "PR03"}
