@@ -74,10 +74,6 @@ class Grid:
         return self.inverse_squares[0]
 
     @cached_property
-    def slope_unit(self) -> float:
-        return sum(self.inverse_squares) / 4
-
-    @cached_property
     def largest_eigenvalue(self) -> float:
         """An upper bound on the eigenvalues of −Δ_h."""
         return 4 * sum(self.inverse_squares)

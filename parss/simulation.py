@@ -4,15 +4,14 @@ from __future__ import annotations
 
 import contextlib
 import copy
-import functools
+import math
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from typing import Any, SupportsFloat
 
 import numpy as np
 
 from parss.errors import InputError
 from parss.film import Film
-from parss.parallel.agreement import require_agreement
 from parss.parallel.callbacks import (
     call_on_all_ranks,
     checked_observers,
@@ -24,9 +23,10 @@ from parss.parallel.cores import one_blas_thread
 from parss.parallel.field import Field
 from parss.parallel.interrupts import DeferredInterrupt
 from parss.parallel.world import World, world_of
+from parss.planning import require_same_settings
 from parss.progress import ProgressBar
 from parss.settings.advice import warn_of_coarse_grid, warn_of_unused
-from parss.settings.declarations import Settings, checked, equation_of, given_in
+from parss.settings.declarations import Settings, checked, equation_of, given_in, with_initial
 from parss.settings.schedules import reached
 from parss.stepping.diagnostics import Diagnostics
 from parss.surfaces.start_from import inherit_settings
@@ -83,7 +83,7 @@ class Simulation:
 
     @property
     def start_time(self) -> float:
-        """The time of the initial surface: 0, unless `start_from` brought another."""
+        """The time of the initial surface: `t_start`, or that which `start_from` brought."""
         return self._film.start_time
 
     @property
@@ -144,6 +144,8 @@ class Simulation:
 
         Raises
         ------
+        InputError
+            If `until` is not a number.
         RunError
             If a step fails, after which the simulation cannot be used; or if an observer
             fails on another rank.
@@ -151,6 +153,8 @@ class Simulation:
             On Ctrl-C, once the step in hand is complete. The simulation can go on from there.
         """
         world, until = self._film.domain.world, self.settings.t_end if until is None else until
+        if not isinstance(until, SupportsFloat) or math.isnan(until):
+            raise InputError(f"until must be a time, not {until!r:.80}")
         cells = self._film.domain.grid.cells // world.size
         stride = max(1, min(_CELLS_BETWEEN_CHECKS // cells, _MOST_STEPS_BETWEEN_CHECKS))
 
@@ -199,7 +203,7 @@ class Simulation:
     def __deepcopy__(self, memo: dict[int, Any]) -> Simulation:
         """All ranks must call this, and the copy lives on the same ranks."""
         twin = memo[id(self)] = type(self).__new__(type(self))
-        twin._restore(*self._saved(memo), self._film.domain.world)
+        twin._restore(self._saved(memo), self._film.domain.world)
         return twin
 
     def __getstate__(self) -> tuple[Any, ...]:
@@ -211,9 +215,10 @@ class Simulation:
         return self._saved({})
 
     def __setstate__(self, saved: tuple[Any, ...]) -> None:
-        self._restore(*saved, World())
+        self._restore(saved, World())
 
     def _saved(self, memo: dict[int, Any]) -> tuple[Any, ...]:
+        """The settings, the scheme's state, its arrays, and any attributes that the user set."""
         state, fields = self._film.saved()
         own = {
             name: value for name, value in vars(self).items() if name not in ("_film", "settings")
@@ -222,8 +227,8 @@ class Simulation:
         blocks = {name: field.cells for name, field in fields.items()}
         return settings, copy.deepcopy(state), blocks, copy.deepcopy(own, memo)
 
-    def _restore(self, *saved: Any) -> None:
-        settings, state, blocks, own, world = saved
+    def _restore(self, saved: tuple[Any, ...], world: World) -> None:
+        settings, state, blocks, own = saved
 
         def read(fields: dict[str, Field]) -> None:
             for name, field in fields.items():
@@ -240,20 +245,6 @@ class Simulation:
         self.close()
 
 
-def require_same_settings(settings: Settings, world: World) -> None:
-    """Raise on all ranks unless all have these settings."""
-    if world.size > 1:
-        function = getattr(settings.initial, "source", None)
-        initial = {"initial": function} if callable(function) else {}
-        require_agreement(settings.to_dict() | initial, world)
-
-
-def with_initial(settings: Settings, initial: str) -> Settings:
-    """Swap an array or a function for its label, or back. Unlike `replace`, it keeps the grid."""
-    table: dict[str, Any] = vars(settings) | {"initial": initial}
-    return Settings(**table)
-
-
 def as_one_observer(observers: Iterable[Observer] | None, world: World) -> list[Observer]:
     """The user's observers as one that answers alike on all ranks, or none if no rank has any."""
     with world.together():
@@ -266,12 +257,6 @@ def as_one_observer(observers: Iterable[Observer] | None, world: World) -> list[
         return call_on_all_ranks(asks_to_stop, world, simulation._film.diagnostics)[1]
 
     return [observe] if world.poll(bool(listed)) else []
-
-
-def call_measure(function: Callable[[Simulation], Any], simulation: Simulation) -> Any:
-    """Call one of the user's measures on all ranks, with the protection that observers have."""
-    film, measure = simulation._film, functools.partial(function, simulation)
-    return call_on_all_ranks(measure, film.domain.world, film.diagnostics)[0]
 
 
 def step_until(simulation: Simulation, until: float, observers: Sequence[Observer]) -> None:

@@ -69,21 +69,28 @@ class StepLimits:
     def cause_of_runaway(self, step: float) -> str:
         """Why a film blows up at this step, and what cures it."""
         equation, shorter = self._equation, round_down(min(step / 4, self.accurate_step))
-        if not equation.has_energy and step > 2 * self.accurate_step:
-            cause = f"A pillar ran away. Use a dt of {shorter:g}. If it still does,"
-        elif not equation.has_energy:
-            cause = f"A pillar ran away. If it still does with a dt of {shorter:g},"
-        elif equation.energy.unbounded_below:
-            return f"Steep slopes grow without limit under {equation.energy.in_words}"
-        else:
-            return f"The step is too long for its slopes: use a dt of {shorter:g}"
-        cure = "use finer cells, less noise, or a smaller conserved_kpz"
-        if equation.velocity:
-            cure = (
-                "use finer cells, less noise, or a velocity that saturates in place of kpz λ, as "
-                '--velocity "λ/2*(1-exp(-c*(p^2+q^2)))/c" with numbers for λ and c, such as c = 0.1'
+        if (slope := self._least_undefined_slope()) < min(self.runaway_slope(step), 100):
+            return (
+                f"A formula is undefined at slopes from about {slope:.2g}, in {equation}: "
+                "give one that is finite at every slope"
             )
-        return f"{cause} the slope terms are too strong for the grid: {cure}"
+        if equation.has_energy and equation.energy.unbounded_below:
+            return f"Steep slopes grow without limit under {equation.energy.in_words}"
+        if equation.has_energy:
+            return f"The step is too long for its slopes: use a dt of {shorter:g}"
+        if step > 2 * self.accurate_step:
+            retry = f"Use a dt of {shorter:g}. If it still does"
+        else:
+            retry = f"If it still does with a dt of {shorter:g}"
+        return f"A pillar ran away. {retry}, {pillar_cure(equation)}"
+
+    def _least_undefined_slope(self) -> float:
+        """The first of `_SLOPES` at which F or a slope term is not a number, or else infinity."""
+        equation, energy = self._equation, self._equation.energy
+        points = np.outer(_SLOPES, _DIRECTIONS) - complex(*equation.tilt)
+        functions = SlopeFunction(energy.density, energy.coefficients), equation.velocity
+        values = [one.evaluate(points.real, points.imag) for one in functions if one]
+        return float(_SLOPES[np.isnan(values).any(axis=(0, 2))].min(initial=np.inf))
 
     def _sample(self, function: SlopeFunction | None) -> np.ndarray:
         """For each of `_SLOPES`: the least value, and the largest gradient and curvature so far."""
@@ -131,10 +138,26 @@ def default_step(equation: Equation, grid: Grid) -> float:
     damping = (equation.epsilon**2 * wave + max(equation.energy.tension, 0)) * wave
     # The linear part is exact at any step. This one keeps its series short.
     step = min(1 / damping if damping else 1.0, StepLimits(equation, grid).accurate_step)
+    if not step > 1e-300:
+        raise OverflowError("no step is stable")
     if not all(forcing.is_steady for forcing in equation.forcings):
         step = min(step, _STEP_OF_A_VARYING_FORCING)
     rounded = round_down(step)
     return 1.0 if 1 < rounded < 10 else rounded  # so that steps end on whole times
+
+
+def pillar_cure(equation: Equation) -> str:
+    """Why pillars one cell wide grow, which the continuous equation lacks, and what to change."""
+    cures = ["finer cells", "less noise" if equation.is_random else "a smoother start"]
+    if equation.conserved_velocity:
+        cures.append("a smaller conserved_kpz")
+    if equation.velocity:
+        cures.append(
+            "a velocity that saturates in place of kpz λ, as "
+            '--velocity "λ/2*(1-exp(-c*(p^2+q^2)))/c" with numbers for λ and c, such as c = 0.1'
+        )
+    choices = f"{', '.join(cures[:-1])}, or {cures[-1]}"
+    return f"the slope terms are too strong for the grid: use {choices}"
 
 
 def round_down(step: float) -> float:

@@ -11,12 +11,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from parss.errors import InputError
-from parss.film import check_method, check_start, plan_domain, plan_layout
 from parss.grid import Layout
 from parss.job.announcement import announcement
 from parss.job.estimate import Estimate, estimate
 from parss.job.restart import resume_time
+from parss.parallel.mpirun import launch_command
 from parss.parallel.world import World, launched_world
+from parss.planning import check_method, check_start, plan_domain, plan_layout, require_processes
 from parss.settings.advice import warn_of_settings
 from parss.settings.declarations import Settings
 from parss.storage.changes import resumed_settings
@@ -73,11 +74,10 @@ def forecast(given: dict[str, Any], rank_count: int | None, world: World) -> For
     do not refuse it.
     """
     asked = Settings(**given)
-    planned = math.prod(asked.ranks) if asked.ranks else asked.processes
-    size = (world.size == 1 and planned) or world.size if rank_count is None else rank_count
-    if not 1 <= size <= MOST_RANKS:
-        raise InputError(f"a dry run is for 1 to {MOST_RANKS:,} ranks, not {size}")
+    size = _ranks_of_job(asked, rank_count, world)
     is_here = rank_count is None and size in (world.size, asked.processes)
+    if is_here and size > world.size:
+        launch_command(size)  # It refuses too many processes, and a machine without MPI.
     settings, start, layout = world.on_first(lambda: _check(given, asked, size))
     if is_here:
         plan_domain(settings if size == world.size else settings.replace(ranks=None), world)
@@ -125,6 +125,18 @@ def each_warning_once(*, notes: bool = True) -> Iterator[None]:
         yield
 
 
+def _ranks_of_job(asked: Settings, rank_count: int | None, world: World) -> int:
+    size = world.size if rank_count is None else rank_count
+    if size == 1 and asked.processes:
+        size = asked.processes
+    elif size == 1 and asked.ranks and rank_count is None:
+        size = math.prod(asked.ranks)
+    if not 1 <= size <= MOST_RANKS:
+        raise InputError(f"a dry run is for 1 to {MOST_RANKS:,} ranks, not {size}")
+    require_processes(asked, size)
+    return size
+
+
 def _check(given: dict[str, Any], asked: Settings, size: int) -> tuple[Settings, float, Layout]:
     """The settings with their grid, the time from which the job would go on, and its blocks."""
     if preview_folder(asked.output, resume=asked.resume):
@@ -139,9 +151,8 @@ def _check(given: dict[str, Any], asked: Settings, size: int) -> tuple[Settings,
             check_method(settings)
             return settings, start, plan_layout(settings, size)[1]
     settings, surface = resolve_grid(settings, World())
-    if surface and not settings.start_from:  # Reads the whole file, to find missing points.
-        for warning in scan_log.warnings(surface):
-            log.warning(warning)
+    for warning in scan_log.warnings(surface) if surface else ():
+        log.warning(warning)
     layout = plan_layout(settings, size)[1]
     check_start(settings, surface, layout)
     return settings, start_time(settings, surface), layout

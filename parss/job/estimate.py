@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parss.film import bytes_per_cell
 from parss.grid import Grid, Layout
+from parss.planning import bytes_per_cell
 from parss.settings.declarations import Settings, equation_of
 from parss.stepping.cost import (
     COUNTS,

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import functools
 import logging
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -14,9 +15,10 @@ from parss.film import Film
 from parss.measures.distributed import DistributedSurface
 from parss.measures.measurement import Measurement, measure, surface_options
 from parss.measures.surface import NotFiniteError
+from parss.parallel.callbacks import call_on_all_ranks
 from parss.parallel.fourier import Slabs
 from parss.settings.schedules import reached
-from parss.simulation import Simulation, call_measure, simulation_of
+from parss.simulation import Simulation, simulation_of
 from parss.stepping.diagnostics import Diagnostics
 from parss.storage.atomic import free_name, writing
 from parss.storage.lock import confirm_held
@@ -71,8 +73,11 @@ class MeasureWriter:
             log.warning(f"the surface at t = {film.time:.6g} cannot be measured: {error}")
             return
         for name, function in self._own.items():
-            result = call_measure(function, simulation_of(film))
-            measurement.own[name] = self._world.on_first(lambda: _as_numbers(name, result))  # noqa: B023
+            call = functools.partial(function, simulation_of(film))
+            result, _ = call_on_all_ranks(call, self._world, film.diagnostics)
+            measurement.own[name] = self._world.on_first(
+                functools.partial(_as_numbers, name, result)
+            )
         if self._world.rank == 0:
             self._unsaved.append(measurement.to_record())
 

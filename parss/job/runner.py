@@ -6,7 +6,6 @@ from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from parss.errors import InputError
 from parss.film import Film
 from parss.job import signals
 from parss.job.announcement import announcement
@@ -21,17 +20,16 @@ from parss.parallel.callbacks import exiting_together
 from parss.parallel.cores import one_blas_thread
 from parss.parallel.fourier import fft_library
 from parss.parallel.world import Phase, World, launched_world
+from parss.planning import require_processes, require_same_settings
 from parss.settings.advice import warn_of_settings
-from parss.settings.declarations import Settings
+from parss.settings.declarations import Settings, with_initial
 from parss.settings.initial import FROM_FUNCTION, InMemory
 from parss.settings.schedules import reached
 from parss.simulation import (
     Observer,
     as_one_observer,
-    require_same_settings,
     simulation_of,
     step_until,
-    with_initial,
 )
 from parss.storage.blocks import describe_writer
 from parss.storage.folder import RunFolder
@@ -68,8 +66,7 @@ def run_job(
         stack.enter_context(world.logging_from_first())
         stack.enter_context(one_blas_thread())
         require_same_settings(asked, world)
-        if asked.processes not in (None, world.size):
-            raise InputError(f"processes is {asked.processes}, but the job has {world.size} ranks")
+        require_processes(asked, world.size)
         given = {name: value for name, value in given.items() if name != "processes"}  # not stored
         with world.together():
             own_measures = checked_own_measures(own_measures)

@@ -17,8 +17,8 @@ import psutil
 
 from parss.errors import RESUMABLE, InputError, ParssError, RunError
 from parss.job import signals
+from parss.parallel.mpirun import launch_command, python_command
 from parss.processes import rank
-from parss.processes.mpirun import launch_command, python_command
 from parss.processes.transfer import load, save
 
 POLL_SECONDS = 0.02

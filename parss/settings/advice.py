@@ -8,13 +8,16 @@ from parss.equation.equation import Equation
 from parss.settings.declarations import Settings, default_of, depends_on_seed, equation_of
 from parss.settings.derived import DEFAULT_CELLS
 from parss.settings.initial import BUILT_IN_SURFACES, FROM_FORMULA, FROM_FUNCTION, is_file
+from parss.settings.schedules import ROUND_OFF
 
 log = logging.getLogger(__name__)
 
 # Cell widths, in units of the narrowest feature. docs/settings.md has the errors that they bring.
 COARSEST, COARSEST_WHEN_SMOOTH, ADVISED = 1.5, 2.0, 1.0
 FINEST = 0.25  # in units of ε: below it, a user who gave only `n` probably meant a larger domain
-MANY_STEPS = 100_000
+MANY_STEPS = 100_000  # where adaptive steps would do better
+TOO_MANY_STEPS = 1e9  # for any scheme
+OVERSHOOT = 0.05  # of the run's duration
 WHOLE_CONFIG = 25  # settings; a run of any release has stored at least as many
 
 
@@ -33,13 +36,8 @@ def warn_of_settings(
     _warn_of_default_domain(settings, chosen)
     if settings.initial == "flat" and not (equation.is_random or equation.forcings):
         log.warning("a flat film stays flat unless there is noise or a source")
-    if settings.adaptive or "adaptive" in chosen or settings.scheme == "exponential":
-        return
-    if (steps := (settings.t_end - start) / settings.dt) >= MANY_STEPS:
-        log.warning(
-            f"fixed steps of dt = {settings.dt:g} need {steps:.3g} steps to reach t_end: "
-            "--adaptive lengthens them as the film coarsens (--no-adaptive silences this)"
-        )
+    if problem := _problem_with_steps(settings, chosen, start):
+        log.warning(problem)
 
 
 def warn_of_unused(settings: Settings, given: Collection[str]) -> None:
@@ -86,6 +84,26 @@ def warn_of_coarse_grid(settings: Settings) -> None:
         f"= {spacing / settings.epsilon:.2g} epsilon wide, so {harm}. --n {flag} would do"
         + (", with the same --length" if settings.spacing else "")
     )
+
+
+def _problem_with_steps(settings: Settings, chosen: Collection[str], start: float) -> str:
+    """That the steps are very many, or end far past `t_end`, as derived ones may. Else empty."""
+    duration = settings.t_end - start
+    name, step = ("max_dt", settings.max_dt) if settings.adaptive else ("dt", settings.dt)
+    steps = duration / (step or math.inf)
+    needed = f"steps of {name} = {step or 0:g} need {steps:.3g} steps to reach t_end"
+    if not settings.adaptive and settings.scheme != "exponential":
+        cure = "--adaptive lengthens them as the film coarsens (--no-adaptive silences this)"
+        return f"fixed {needed}: {cure}" if steps >= MANY_STEPS and "adaptive" not in chosen else ""
+    if steps >= TOO_MANY_STEPS:
+        return needed
+    whole = math.ceil(steps * (1 - ROUND_OFF))
+    if not settings.adaptive and whole > steps * (1 + OVERSHOOT) > 0:
+        return (
+            f"steps of dt = {settings.dt:g} pass t_end, and the run ends at "
+            f"t = {start + whole * settings.dt:g}: give a dt that divides {duration:g}"
+        )
+    return ""
 
 
 def _warn_of_default_domain(settings: Settings, chosen: Collection[str]) -> None:

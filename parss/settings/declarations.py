@@ -229,6 +229,12 @@ def given_in(settings: Settings) -> dict[str, Any]:
     return dict(settings._given)  # noqa: SLF001
 
 
+def with_initial(settings: Settings, initial: str) -> Settings:
+    """Swap an array or a function for its label, or back. Unlike `replace`, it keeps the grid."""
+    table: dict[str, Any] = vars(settings) | {"initial": initial}
+    return Settings(**table)
+
+
 def distinctive_settings(settings: Settings) -> dict[str, Any]:
     """The fewest settings that give these: none that is at its default, plain or derived."""
     table = {

@@ -143,7 +143,9 @@ def _exponential_step(**settings: Any) -> float:
             grid = Grid(settings["n"], settings["length"])
             return default_step(Equation.from_settings(settings), grid)
     except ArithmeticError:
-        raise InputError("length or epsilon is out of range: rescale the problem") from None
+        raise InputError(
+            "length, epsilon or a term's coefficient is out of range: rescale the problem"
+        ) from None
 
 
 def _surface(settings: Mapping[str, Any]) -> dict[str, Any]:

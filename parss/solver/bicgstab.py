@@ -82,10 +82,8 @@ class NewtonBicgstab:
         system, world, weights = self._system, self._system.domain.world, self._weights
         r, x, p, shadow = (field.cells for field in (self._r, self._x, self._p, self._shadow))
         heights, g, pending = phi.cells, preconditioner.result.cells, preconditioner.residual.cells
-        equation, lap = (
-            (*self._formulas, self._rates, self._scratch),
-            world.meter.lapping("stencils"),
-        )
+        equation = *self._formulas, self._rates, self._scratch
+        lap = world.meter.lapping("stencils")
         multiply, update = [], []
         for v in self._v.cells, self._t.cells:
             product = bicgstab.multiply.bind(heights, g, v, r, shadow, *equation, self._products)
@@ -94,9 +92,13 @@ class NewtonBicgstab:
             update.append(in_turn(move, lap, reducing(world, numbers_of(self._updates))))
         finish = bicgstab.finish_residual.bind(heights, system.spare.cells, r, weights, system.sums)
         passes = _Passes(
-            *(phi, preconditioner, rate.bind(heights, heights, r, r, *equation)),
-            *(system.summing(finish), multiply, update),
-            bicgstab.next_direction.bind(r, self._v.cells, p, pending, weights),
+            phi=phi,
+            preconditioner=preconditioner,
+            rate=rate.bind(heights, heights, r, r, *equation),
+            finish_residual=system.summing(finish),
+            multiply=multiply,
+            update=update,
+            next_direction=bicgstab.next_direction.bind(r, self._v.cells, p, pending, weights),
         )
 
         def solve() -> None:
@@ -135,11 +137,8 @@ class NewtonBicgstab:
 
         About a rough guess J is indefinite, and Newton's method may stall or find a pillar.
         """
-        solve, preconditioner, scale = (
-            self._system.solve,
-            passes.preconditioner,
-            self._weights.scale,
-        )
+        solve, scale = self._system.solve, self._weights.scale
+        preconditioner = passes.preconditioner
         phi, first_guess, first_norm = passes.phi, self._x.cells, solve.norm
         first_guess[...], preconditioner.gain[0] = phi.cells, 1.0
         np.multiply(self._system.spare.cells, scale, out=preconditioner.residual.cells)

@@ -1,10 +1,10 @@
 """Implicit BDF steps whose size and order follow the local error."""
 
 import dataclasses
-import logging
 import math
 from typing import Any
 
+from parss.equation.step_limits import pillar_cure
 from parss.errors import RunError
 from parss.parallel.field import Domain
 from parss.settings.declarations import Settings, equation_of
@@ -14,12 +14,11 @@ from parss.solver.system import LinearOperator
 from parss.stepping.bdf import StepFormula, implicit_step
 from parss.stepping.diagnostics import Averages, EnergyMeter
 from parss.stepping.extrapolation import LocalError
+from parss.stepping.failures import StepError, cure_for_adaptive_step
 from parss.stepping.forcing_in_time import ForcingSampler
 from parss.stepping.integrator import Integrator
-from parss.stepping.round_off import check_round_off, round_off_problem
-from parss.stepping.stability import PILLAR_CURE, RippleGrowth, StepError
-
-log = logging.getLogger(__name__)
+from parss.stepping.round_off import RoundOffCheck, check_round_off, usual_adaptive_step
+from parss.stepping.stability import RippleGrowth
 
 # By order: each lies under the ratio at which steadily growing steps make that formula unstable.
 LARGEST_RATIO = (0.0, 2.0, 2.0, 1.5, 1.25, 1.12)
@@ -75,14 +74,12 @@ class AdaptiveSteps(Integrator):
         self._sampler = (
             None if is_steady else ForcingSampler(equation.forcings, domain, settings.t_end)
         )
-        # Round-off is judged again once a step passes this one, unless `check` has warned of it.
-        usual = _usual_step(settings)
-        self._checked_step = math.inf if round_off_problem(settings, usual) else usual
+        self._round_off = RoundOffCheck(settings)
 
     @classmethod
     def check(cls, settings: Settings) -> None:
         """All else is checked as the steps are taken."""
-        check_round_off(settings, _usual_step(settings))
+        check_round_off(settings, usual_adaptive_step(settings))
 
     def next_operator(self) -> LinearOperator:
         return self._operator(self._next_formula())
@@ -97,19 +94,10 @@ class AdaptiveSteps(Integrator):
         control, progress = self._control, self.progress
         if control.averages is None:
             control.averages = self._meter.measure(self.history.levels[0])
-            if self.forcing:
-                width = self.settings.epsilon or 2 * self.domain.grid.largest_eigenvalue**-0.5
-                control.least_roughness = LEAST_FORCED_ROUGHNESS * width
-            elif not self._ripples.rate(0):
-                control.least_roughness = DECAYED * control.averages.roughness
-            noise = 1e-14 * self.least_size / self.settings.rtol
-            control.least_roughness = max(control.least_roughness, noise)
+            control.least_roughness = self._least_roughness(control.averages)
             control.step = min(control.step, self._longest_step(control.averages))
         control.step = min(control.step, self.settings.max_dt or math.inf)
-        if control.step > self._checked_step:
-            if problem := round_off_problem(self.settings, control.step):
-                log.warning(problem)
-            self._checked_step = math.inf if problem else 2 * control.step
+        self._round_off.warn_of(control.step)
 
         wasted = rejections = 0
         while True:
@@ -126,6 +114,17 @@ class AdaptiveSteps(Integrator):
             else:
                 self.count_step(end, order, wasted + iterations)
                 return
+
+    def _least_roughness(self, first: Averages) -> float:
+        """Errors are relative to the roughness, but never to less than this."""
+        least = 0.0
+        if self.forcing:
+            width = self.settings.epsilon or 2 * self.domain.grid.largest_eigenvalue**-0.5
+            least = LEAST_FORCED_ROUGHNESS * width
+        elif not self._ripples.rate(0):
+            least = DECAYED * first.roughness
+        hidden_by_round_off = 1e-14 * self.least_size / self.settings.rtol
+        return max(least, hidden_by_round_off)
 
     def _follow_forcing(self, sampler: ForcingSampler, before: Averages) -> float:
         """Shorten the step to resolve the forcing and stay within the horizon. Returns its end."""
@@ -202,7 +201,10 @@ class AdaptiveSteps(Integrator):
         steep = PILLAR_SLOPE * max(1, self.energy.facet_slope)
         is_rising = after.mean_square_slope > max(before.mean_square_slope, steep**2)
         if is_rising and self._meter.jaggedness() > PILLAR_JAGGEDNESS:
-            raise RunError(f"the film blew up at t = {time:.6g}: pillars ran away. {PILLAR_CURE}")
+            raise RunError(
+                f"the film blew up at t = {time:.6g}: pillars ran away, "
+                f"as {pillar_cure(self._equation)}"
+            )
 
     def _errors(self, roughness: float) -> tuple[dict[int, float], float]:
         """The local error over its bound, at the order used and perhaps those beside it."""
@@ -241,9 +243,12 @@ class AdaptiveSteps(Integrator):
         if rejections > 1:
             control.order, control.steps_at_order = max(1, control.order - 1), 0
         if not control.step >= (smallest := self._smallest_step()):
+            ran_out = self.system.solve.outcome == OUT_OF_ITERATIONS
+            is_limited = self.settings.max_iterations < ITERATION_LIMIT
+            cure = cure_for_adaptive_step(self.settings, needs_iterations=ran_out and is_limited)
             raise StepError(
                 f"at t = {time:.6g} the step fell below the smallest, {smallest:.2g}, and still "
-                f"{rejection.reason}. {self._cure()}"
+                f"{rejection.reason}. {cure}"
             )
 
     def _smallest_step(self) -> float:
@@ -251,21 +256,6 @@ class AdaptiveSteps(Integrator):
         fastest = 1 / (stiffest * (1 + self.settings.epsilon**2 * stiffest))
         elapsed = self.progress.time - self.progress.start_time
         return max(1e-13 * elapsed, 1e-9 * self.settings.rtol * fastest)
-
-    def _cure(self) -> str:
-        """What to change, when even the smallest step fails."""
-        if self.settings.rtol < 1e-10:
-            return "So small an rtol is near round-off: try a larger one"
-        outcome, limit = self.system.solve.outcome, self.settings.max_iterations
-        if outcome == OUT_OF_ITERATIONS and limit < ITERATION_LIMIT:
-            return "Try a larger max_iterations"
-        if not self._has_energy:
-            return f"A formula is not smooth at these slopes, or a pillar ran away. {PILLAR_CURE}"
-        if not self.energy.finite_everywhere:
-            return (
-                f"The slopes may have reached a value at which {self.energy.in_words} is not smooth"
-            )
-        return "Try a larger rtol"
 
     def state(self) -> dict[str, Any]:
         control = dataclasses.asdict(self._control)
@@ -277,11 +267,6 @@ class AdaptiveSteps(Integrator):
         control = dict(state["control"])
         averages = control.pop("measures")
         self._control = ControllerState(**control, averages=averages and Averages(*averages))
-
-
-def _usual_step(settings: Settings) -> float:
-    """A step that nearly every run will want to take: ripples grow e-fold in 4ε²."""
-    return min(settings.epsilon**2, settings.max_dt or math.inf, settings.t_end)
 
 
 def _gain(error: float, order: int) -> float:

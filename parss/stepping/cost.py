@@ -21,7 +21,7 @@ from parss.solver.choice import TRANSFER_COST, PreconditionerSpec
 from parss.stepping.bdf import fixed_step_preconditioner
 from parss.stepping.exponential import CHECK_EVERY, series_of, series_of_a_step
 from parss.stepping.exponential_series import is_corrected
-from parss.stepping.exponential_step import reach
+from parss.stepping.exponential_step import ghosts_read
 from parss.stepping.extrapolation import REVIEW_EVERY
 
 
@@ -167,7 +167,7 @@ def _exponential_step(settings: Settings, layout: Layout) -> StepCost:
     degrees, (substeps, *_, dtype) = series_of_a_step(settings), series_of(settings)
     equation = equation_of(settings)
     evaluations = 1 + is_corrected(equation)
-    traffic = evaluations * _halo(layout, reach(equation), GHOSTS, _DOUBLE)
+    traffic = evaluations * _halo(layout, ghosts_read(equation), GHOSTS, _DOUBLE)
     for degree in degrees:
         traffic += _halo(layout, degree, column_padding(max(degrees)), dtype)
     stages = sum(degree * _cells(layout, degree) for degree in degrees) * dtype.itemsize / 4

@@ -14,7 +14,6 @@ from parss.kernels.padding import row_pitch
 from parss.kernels.residual import GHOSTS
 from parss.parallel.field import Domain, Field
 from parss.settings.declarations import Settings, equation_of
-from parss.settings.schedules import reached
 from parss.stepping.exponential_series import MOST_SUBSTEPS, StepSeries, is_corrected, step_series
 from parss.stepping.exponential_step import ExponentialStep
 from parss.stepping.forcing import ForcingField
@@ -50,7 +49,10 @@ class ExponentialScheme(Scheme):
         self._checks_every_step = not all(term.is_uniform for term in equation.forcings)
 
     def __str__(self) -> str:
-        return describe(self._usual_series)
+        series = self._usual_series
+        degrees = " and ".join(map(str, series.degrees))
+        parts = f", in {series.substeps} parts a step" * (series.substeps > 1)
+        return f"series of degree {degrees} in {series.dtype}{parts}"
 
     @classmethod
     def check(cls, settings: Settings) -> None:
@@ -61,11 +63,6 @@ class ExponentialScheme(Scheme):
                 f"dt {settings.dt:g} is too long for the explicit terms of scheme exponential: "
                 f"past about {longest:.2g} the film is wrong or blows up. Without dt, the step is "
                 f"{default_step(equation, grid):g}"
-            )
-        span = settings.t_end - settings.t_start
-        if 0 < span < settings.dt and not reached(span, settings.dt):
-            log.warning(
-                f"one step of dt {settings.dt:g} passes t_end: give a dt of at most {span:g}"
             )
 
     @classmethod
@@ -192,13 +189,6 @@ class ExponentialScheme(Scheme):
 def series_of(settings: Settings) -> StepSeries:
     """The series of a usual step. A `dt` too long for any series is refused."""
     return step_series(equation_of(settings), Grid(settings.n, settings.length), settings.dt)
-
-
-def describe(series: StepSeries) -> str:
-    """The step's work, in words."""
-    degrees = " and ".join(map(str, series.degrees))
-    parts = f", in {series.substeps} parts a step" * (series.substeps > 1)
-    return f"series of degree {degrees} in {series.dtype}{parts}"
 
 
 def series_of_a_step(settings: Settings) -> list[int]:

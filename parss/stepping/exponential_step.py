@@ -102,7 +102,7 @@ class ExponentialStep:
         calls = self._adding(in_turn(fill, draw) if noise.is_added else fill, series.of_rates)
         if series.of_noise is not None:
             calls += self._adding(draw, series.of_noise)
-        exchange = self.phi.exchanging(reach(equation))
+        exchange = self.phi.exchanging(ghosts_read(equation))
         calls.append(exchange)
         if is_corrected(equation):
             calls += [*self._adding(change_of_rate.bind(phi, *shared), series.of_rates), exchange]
@@ -163,6 +163,6 @@ class ExponentialStep:
         return noise
 
 
-def reach(equation: Equation) -> int:
+def ghosts_read(equation: Equation) -> int:
     """The ghost cells of φ that the rates read."""
     return GHOSTS if equation.epsilon or equation.conserved_velocity else 1

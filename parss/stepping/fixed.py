@@ -2,21 +2,16 @@
 
 import numpy as np
 
-from parss.equation.step_limits import round_down
 from parss.kernels.measures import change_sums
 from parss.parallel.field import Domain
-from parss.settings.declarations import Settings, equation_of
+from parss.settings.declarations import Settings
 from parss.solver.convergence import OUT_OF_ITERATIONS, SolveError, StoppingRule
 from parss.solver.system import LinearOperator
 from parss.stepping.bdf import fixed_step
+from parss.stepping.failures import StepError, cure_for_fixed_step
 from parss.stepping.integrator import Integrator
 from parss.stepping.round_off import check_round_off
-from parss.stepping.stability import (
-    PILLAR_CURE,
-    StepError,
-    check_fixed_steps,
-    longest_fixed_step,
-)
+from parss.stepping.stability import check_fixed_steps
 
 
 class FixedSteps(Integrator):
@@ -41,20 +36,10 @@ class FixedSteps(Integrator):
         try:
             solve = self.attempt(formula, operator, self._rule, end)
         except SolveError as error:
-            raise StepError(
-                f"step {step} (t = {end:.6g}) failed: {error}. {self._cure()}"
-            ) from None
+            ran_out = self.system.solve.outcome == OUT_OF_ITERATIONS
+            cure = cure_for_fixed_step(self.settings, needs_iterations=ran_out)
+            raise StepError(f"step {step} (t = {end:.6g}) failed: {error}. {cure}") from None
         self.count_step(end, min(step, 2), solve.iterations)
-
-    def _cure(self) -> str:
-        settings = self.settings
-        if settings.dt > (longest := longest_fixed_step(settings)):
-            return (
-                f"The step is too long: use a dt of {round_down(longest / 2):g}, or adaptive steps"
-            )
-        more = "a larger max_iterations, " * (self.system.solve.outcome == OUT_OF_ITERATIONS)
-        cure = f"Try {more}a smaller dt, or adaptive steps"
-        return cure if equation_of(settings).has_energy else f"{cure}. {PILLAR_CURE}"
 
     def modified_energy_extra(self) -> float:
         """‖δ‖²/4s + ‖∇_hδ‖²/2 for the `convex` scheme, where δ is the last step's change."""

@@ -40,6 +40,25 @@ def check_round_off(settings: Settings, step: float) -> None:
         log.warning(problem)
 
 
+def usual_adaptive_step(settings: Settings) -> float:
+    """A step that nearly every adaptive run will want to take: ripples grow e-fold in 4ε²."""
+    return min(settings.epsilon**2, settings.max_dt or math.inf, settings.t_end)
+
+
+class RoundOffCheck:
+    """Checks adaptive steps again each time that they have doubled, and warns at most once."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings, usual = settings, usual_adaptive_step(settings)
+        self._checked = math.inf if round_off_problem(settings, usual) else usual
+
+    def warn_of(self, step: float) -> None:
+        if step > self._checked:
+            if problem := round_off_problem(self._settings, step):
+                log.warning(problem)
+            self._checked = math.inf if problem else 2 * step
+
+
 def least_size(equation: Equation, grid: Grid) -> float:
     """The roughness below which the rounding of a tilt, or of a flat film's velocity, dominates."""
     tilt, stiffest = math.hypot(*equation.tilt), grid.largest_eigenvalue

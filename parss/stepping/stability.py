@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from parss.equation.step_limits import round_down
-from parss.errors import InputError, RunError
+from parss.errors import InputError
 from parss.grid import Grid
 from parss.settings.declarations import Settings, equation_of
 from parss.solver.bicgstab import needs_bicgstab
@@ -16,14 +16,6 @@ log = logging.getLogger(__name__)
 
 MOST_GROWTH = 0.5  # e-foldings in a fixed step: the first step then overstates a ripple by 21%
 SLOPES_SEARCHED = 0.0, 0.25, 0.5, 0.75, 1.0, 1.5  # for the fastest ripples
-PILLAR_CURE = (
-    "Slope terms too strong for the grid raise pillars one cell wide: use finer cells, a smoother "
-    "start, weaker terms, or a velocity that saturates"
-)
-
-
-class StepError(RunError):
-    """An implicit step that could not be solved, or made accurate."""
 
 
 class RippleGrowth:
@@ -127,22 +119,3 @@ def check_fixed_steps(settings: Settings) -> None:
             f"film grow e-fold in {e_folding:.3g}, and such a step {harm}. Use a dt of "
             f"{round_down(longest / 2):g}, or adaptive steps, which control the error"
         )
-
-
-def with_cause(failure: RunError, settings: Settings, time: float) -> RunError:
-    """A step's failure, reworded if the energy is its cause, so that no other step would help."""
-    equation = equation_of(settings)
-    energy = equation.energy
-    if not isinstance(failure, StepError):
-        return failure
-    if energy.has_cusp:
-        return RunError(
-            f"the step after t = {time:.6g} failed, as {energy.in_words} has a cusp at zero "
-            "slope. Round it off, as sqrt(p^2+q^2+0.01) does for sqrt(p^2+q^2)"
-        )
-    if energy.unbounded_below and equation.has_energy:
-        return RunError(
-            f"the film blew up after t = {time:.6g}: {energy.in_words} is unbounded below, so "
-            "steep slopes grow without limit. Add a term that rises with the slope"
-        )
-    return failure

@@ -119,7 +119,8 @@ def _check_snapshot(surface: InitialSurface) -> Iterator[str]:
         yield (
             f"a snapshot as initial gives only its heights and length: its time of "
             f"{source.snapshot.time:g}, its {epsilon} and its other settings are dropped, and this "
-            f"run starts at t = 0 with epsilon = {settings.epsilon:g}; --start-from keeps them"
+            f"run starts at t = {settings.t_start:g} with epsilon = {settings.epsilon:g}; "
+            "--start-from keeps them"
         )
     elif not np.allclose(surface.tile.extent or 0, surface.length, rtol=SIDE_TOLERANCE, atol=0):
         yield f"the film is stretched to a length of {_sides(surface.length)}: its slopes change"

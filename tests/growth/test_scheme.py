@@ -125,9 +125,15 @@ def test_a_derived_step_is_stable_and_one_far_longer_is_warned_of(case, caplog):
     assert f"Without dt, the step is {film.settings.dt:g}" in caplog.text
 
 
-def test_a_derived_step_that_passes_the_end_at_once_is_warned_of(caplog):
-    simulation(**KPZ | {"spacing": 10}, n=8, t_end=2)
-    assert "passes t_end: give a dt of at most 2" in caplog.text
+@pytest.mark.slow
+def test_a_formula_that_is_undefined_at_the_films_slopes_is_named_as_the_cause():
+    with pytest.raises(parss.RunError, match=r"undefined at slopes from about 1\.1.*log\(1\+p\)"):
+        finished(**KPZ, n=16, velocity="log(1+p)")
+
+
+def test_terms_that_no_step_can_follow_are_refused():
+    with pytest.raises(parss.InputError, match="coefficient is out of range"):
+        parss.Settings(**KPZ, kpz=1e300)
 
 
 def test_a_start_too_steep_for_any_parts_is_refused():

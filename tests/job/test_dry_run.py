@@ -47,6 +47,8 @@ def cost(ranks=1, **settings):
         ({"noise": 1e-6, "dt": 0.002}, 0, "too long"),
         ({"noise": 1e-6, "adaptive": True}, 2, "noise"),
         ({"adaptive": True, "snapshots": "every:1e-300"}, 2, "schedule"),
+        ({"adaptive": True, "measures": "every:1e-300"}, 2, "schedule"),
+        ({"processes": 100_000}, 2, "this machine takes at most"),
         ({"n": "4096x2", "length": "0.01x0.05", "t_end": 0.002}, 2, "round-off"),
         ({"rtol": 1e-3, "length": 6}, 0, "too coarse"),
     ],
@@ -54,6 +56,19 @@ def cost(ranks=1, **settings):
 def test_a_new_run_is_foretold(both, changes, status, words):
     said = both(*flags(output="film", **{"t_end": 0.002} | changes), status=status)
     assert words in said
+
+
+def test_processes_must_agree_with_the_ranks(capsys):
+    assert main(["run", "--processes=2", "--ranks=2x2", "--dry-run"]) == 2
+    assert "2x2" in capsys.readouterr().err
+    assert main(["run", "--processes=2", "--rank-count=4", "--dry-run"]) == 2
+    assert "processes is 2, but the job has 4 ranks" in capsys.readouterr().err
+
+
+def test_stretching_a_continued_film_is_foretold(both, tmp_path):
+    old = run(tmp_path / "old", t_end=0.002).path
+    continued = "run", f"--start-from={old}", "--spacing=0.02", "--t-end=0.004", "--output=new"
+    assert "stretched" in both(*continued, status=0)
 
 
 def test_a_resume_is_refused_as_the_run_refuses_it(both, tmp_path):

@@ -129,3 +129,10 @@ def test_a_copy_goes_on_by_itself_with_the_same_bits(duplicate, stepping):
     for each in (film, twin, fresh):
         each.advance()
         np.testing.assert_array_equal(each.field(), last_heights(**changes))
+
+
+@pytest.mark.parametrize("until", [float("nan"), "0.002"])
+def test_an_end_that_is_no_time_is_refused(until):
+    film = parss.Simulation(parss.Settings(n=16, length=0.4))
+    with pytest.raises(parss.InputError, match="until must be a time"):
+        film.advance(until, observers=[lambda film: True])

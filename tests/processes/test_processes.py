@@ -13,7 +13,7 @@ from small_runs import checkpoints, flags, only_error, results, run
 
 import parss
 from parss.job.status import read_status
-from parss.processes import mpirun
+from parss.parallel import mpirun
 from parss.processes.parent import call_on_processes
 
 pytestmark = pytest.mark.slow

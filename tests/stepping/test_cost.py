@@ -6,8 +6,8 @@ import math
 import pytest
 
 from parss import Settings
-from parss.film import plan_layout
 from parss.grid import split_grid
+from parss.planning import plan_layout
 from parss.stepping.cost import Network, step_cost
 from parss.stepping.exponential import CHECK_EVERY
 

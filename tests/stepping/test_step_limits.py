@@ -7,7 +7,7 @@ import pytest
 from films import finished, history_of, simulation
 
 import parss
-from parss.film import check_start, plan_layout
+from parss.planning import check_method, check_start, plan_layout
 
 WAVES = {"n": 24, "initial_formula": "0.01*sin(2*pi*x/0.6) + 0.01*cos(6*pi*x/0.6)", "t_end": 0.02}
 
@@ -35,7 +35,7 @@ def test_a_first_step_too_long_for_the_ripples_is_warned_of_with_one_that_is_not
 def test_ripples_that_grow_only_on_a_slope_are_found_too(caplog):
     stable_when_flat = "(p^2 + q^2) / 10 - (p^2 + q^2)^2 + (p^2 + q^2)^3"
     settings = parss.Settings(n=32, length=0.8, energy_density=stable_when_flat, dt=0.01)
-    parss.film.check_method(settings)
+    check_method(settings)
     assert "too long for scheme implicit" in caplog.text
 
 

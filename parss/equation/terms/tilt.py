@@ -12,9 +12,10 @@ from parss.equation.term import Term
 @values.accepts("str | Sequence[float]")
 def _two_slopes(value: Any) -> tuple[float, float]:
     parts = re.split("[,x]", value) if isinstance(value, str) else value
-    if not isinstance(parts, Iterable) or len(parts := list(parts)) != 2:
+    slopes = list(parts) if isinstance(parts, Iterable) else []
+    if len(slopes) != 2:
         raise ValueError("must be two slopes joined by a comma, as in 0.4,0")
-    return values.finite(parts[0]), values.finite(parts[1])
+    return values.finite(slopes[0]), values.finite(slopes[1])
 
 
 @dataclass

@@ -16,9 +16,10 @@ import numpy as np
 import psutil
 
 from parss.errors import InputError
-from parss.film import Film, load_kernels
+from parss.film import Film
 from parss.parallel.cores import allowed_processors, usable_cores
 from parss.parallel.world import World, launched_world
+from parss.planning import load_kernels
 from parss.settings.declarations import Settings
 from parss.storage.reader import Snapshot
 from parss.storage.snapshot import write_snapshot
