@@ -15,6 +15,7 @@ from parss.parallel.field import Domain, Field
 from parss.parallel.fourier import fft_library
 from parss.parallel.world import World
 from parss.settings.declarations import Settings, equation_of
+from parss.settings.derived import require_damping
 from parss.stepping.adaptive import AdaptiveSteps
 from parss.stepping.cost import advice_on_ranks
 from parss.stepping.diagnostics import EnergyMeter
@@ -38,6 +39,7 @@ def scheme_of(settings: Settings) -> type[Scheme]:
 
 def check_method(settings: Settings) -> None:
     """Refuse a scheme, solver or `dt` that cannot serve, and warn of one that may not."""
+    require_damping(equation_of(settings))
     refuse_unsuited_method(settings)
     warn_of_energy(settings)
     scheme_of(settings).check(settings)

@@ -19,7 +19,7 @@ from parss.parallel.mpirun import launch_command
 from parss.parallel.world import World, launched_world
 from parss.planning import check_method, check_start, plan_domain, plan_layout, require_processes
 from parss.settings.advice import warn_of_settings
-from parss.settings.declarations import Settings
+from parss.settings.declarations import Settings, parse_setting
 from parss.storage.changes import resumed_settings
 from parss.storage.folder import preview_folder
 from parss.storage.lock import holder_is_alive
@@ -145,7 +145,7 @@ def _check(given: dict[str, Any], asked: Settings, size: int) -> tuple[Settings,
         folder = Path(asked.output)
         if holder_is_alive(folder):
             log.warning(f"{folder} is in use by another job, which must end first")
-        parsed = {name: getattr(asked, name) for name in given}
+        parsed = {name: parse_setting(name, v) for name, v in given.items() if v is not None}
         settings = resumed_settings(folder, Settings.load(folder / "config.toml"), parsed, size)
         if (start := resume_time(folder, settings)) is not None:
             check_method(settings)

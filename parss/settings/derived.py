@@ -70,8 +70,8 @@ def derive(settings: Mapping[str, Any], given: Collection[str]) -> dict[str, Any
     equation = Equation.from_settings({**settings, **dict.fromkeys(IN_PLACE_OF_MODEL)})
     if has_own_energy := any(settings[name] is not None for name in IN_PLACE_OF_MODEL):
         derived["model"] = FROM_FORMULA
-    if settings["epsilon"] == 0 and not equation.energy.tension > 0:
-        raise InputError("epsilon must be above 0, unless the model has a tension above 0")
+    if settings["start_from"] is None and not settings["resume"]:  # Else a run may bring the model.
+        require_damping(equation)
     derived["scheme"] = _scheme(settings, equation, has_own_energy)
     dt = derived["dt"] = settings["dt"] or _step({**settings, **derived})
     if dt and settings["t_start"] > MOST_STEPS_BEFORE_THE_START * dt:
@@ -80,6 +80,12 @@ def derive(settings: Mapping[str, Any], given: Collection[str]) -> dict[str, Any
             f"dt = {dt:g}: count the time from when the film began to grow, or give a longer dt"
         )
     return derived
+
+
+def require_damping(equation: Equation) -> None:
+    """Refuse an equation in which nothing damps the shortest waves."""
+    if equation.epsilon == 0 and not equation.energy.tension > 0:
+        raise InputError("epsilon must be above 0, unless the model has a tension above 0")
 
 
 def both_axes(sizes: tuple[float, float], cells: tuple[int, int]) -> tuple[float, float]:

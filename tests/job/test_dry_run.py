@@ -71,6 +71,22 @@ def test_stretching_a_continued_film_is_foretold(both, tmp_path):
     assert "stretched" in both(*continued, status=0)
 
 
+def test_epsilon_may_be_zero_where_the_old_run_brings_a_tension(both, tmp_path):
+    old = run(tmp_path / "old", model="linear", tension=1, noise=1e-6, t_end=0).path
+    changes = "--epsilon=0", "--dt=1e-4", "--t-end=1e-4"
+    assert not both("run", f"--start-from={old}", *changes, "--output=new", status=0)
+    assert not both("run", "--resume", *changes, "--output=new", status=0)
+    mounds = "run", f"--start-from={old}", "--model=slope-selection", *changes, "--output=mounds"
+    assert "epsilon must be above 0" in both(*mounds, status=2)
+    assert "epsilon must be above 0" in both(*flags(epsilon=0, resume=True, output="no"), status=2)
+    assert not (tmp_path / "no").exists()
+
+
+def test_a_line_resumes_with_its_one_length(both, tmp_path):
+    run(tmp_path / "line", n="24x1", length=0.6, noise=1e-6, t_end=0)
+    assert not both("run", "--resume", "--output=line", "--length=0.6", status=0)
+
+
 def test_a_resume_is_refused_as_the_run_refuses_it(both, tmp_path):
     folder, again = run(tmp_path / "film", stop_at(15)).path, ("run", "--resume", "--output=film")
     assert "the run is at t = 0.015" in both(*again, "--t-end=0.012", status=2)
