@@ -13,25 +13,17 @@ from parss.text import UNKNOWN_CHARACTER
 METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "µm": 1e-6, "nm": 1e-9, "Å": 1e-10, "pm": 1e-12}
 SECONDS = {"h": 3600.0, "min": 60.0, "s": 1.0, "ms": 1e-3, "µs": 1e-6, "ns": 1e-9, "ps": 1e-12}
 
-_METRE, _SECOND = r"(m|met(er|re)s?)", r"(s|secs?|seconds?)"
 # The micro sign also comes in a legacy code page, decoded twice, or as a tilde.
-_MICRO = rf"(u|mu|~|â?\u03bc|micro|{UNKNOWN_CHARACTER}{{1,2}})"
+_MICRO = rf"u|mu|~|â?\u03bc|micro|{UNKNOWN_CHARACTER}{{1,2}}"
+_PREFIXES = {"": "", "c": "c|centi", "m": "m|milli", "µ": _MICRO, "n": "n|nano", "p": "p|pico"}
 _SPELLINGS = {
-    "m": _METRE,
-    "cm": rf"(c|centi){_METRE}",
-    "mm": rf"(m|milli){_METRE}",
-    "µm": rf"{_MICRO}{_METRE}|microns?",
-    "nm": rf"(n|nano){_METRE}",
+    **{f"{prefix}m": f"({words})(m|met(er|re)s?)" for prefix, words in _PREFIXES.items()},
+    **{f"{prefix}s": f"({words})(s|secs?|seconds?)" for prefix, words in _PREFIXES.items()},
     "Å": rf"å|[aå]ngstr(o|ö|oe|{UNKNOWN_CHARACTER})ms?",
-    "pm": rf"(p|pico){_METRE}",
     "h": r"h|hrs?|hours?",
     "min": r"mins?|minutes?",
-    "s": _SECOND,
-    "ms": rf"(m|milli){_SECOND}",
-    "µs": rf"{_MICRO}{_SECOND}",
-    "ns": rf"(n|nano){_SECOND}",
-    "ps": rf"(p|pico){_SECOND}",
 }
+_SPELLINGS["µm"] += "|microns?"
 _QUANTITY = re.compile(r"(\d+(?:\.\d*)?|\.\d+)?((?<=[\d.])[eE][+-]?\d+)?\s*(\D+)")
 
 
@@ -53,12 +45,16 @@ def conversion(unit: str, into: str) -> float | None:
     return METRES[first] / METRES[second] if first and second else None
 
 
+def fitting_unit(metres: float) -> str:
+    """The largest of m, mm and µm that this length reaches, or else nm."""
+    return next((name for name in ("m", "mm", "µm") if metres >= 0.9999 * METRES[name]), "nm")
+
+
 def with_unit(sizes: tuple[float, ...], unit: str, digits: int) -> str:
     """Sizes as an instrument shows them: `600x400 nm`, and not `6e-07x4e-07 m`."""
     factor = 1.0
     if unit == "m" and max(sizes) > 0:
-        fitting = (name for name in ("m", "mm", "µm") if max(sizes) >= 0.9999 * METRES[name])
-        unit = next(fitting, "nm")
+        unit = fitting_unit(max(sizes))
         factor = 1 / METRES[unit]
     return f"{'x'.join(f'{size * factor:.{digits}g}' for size in sizes)} {unit}".strip()
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from parss.analysis.fits import Estimate, estimate_mean
+from parss.analysis.fits import Estimate, estimate_mean, is_finite_number
 from parss.measures.measurement import Measurement
 from parss.measures.slopes import SlopeDistribution
 
@@ -33,6 +33,9 @@ class MeanCurve:
 
     def scaled(self, x_factor: float, factor: float) -> "MeanCurve":
         return MeanCurve(self.x * x_factor, self.values * factor, self.standard_error * factor)
+
+    def part(self, index: slice | np.ndarray) -> "MeanCurve":
+        return MeanCurve(self.x[index], self.values[index], self.standard_error[index])
 
     def to_dict(self, x_name: str | None = None) -> dict[str, Any]:
         points = {x_name: self.x} if x_name else {}
@@ -93,7 +96,7 @@ def mean_surface(samples: Sequence[Measurement]) -> MeanSurface:
     for name, value in {name: v for one in samples for name, v in one.own.items()}.items():
         own: list[Any] = [one.own.get(name) for one in samples]
         if np.ndim(value) == 0:
-            columns[name] = [one if np.ndim(one) == 0 else None for one in own]
+            columns[name] = [one if is_finite_number(one) else None for one in own]
         elif all(np.shape(one) == np.shape(value) for one in own):
             arrays[name] = MeanCurve.of(np.arange(np.size(value)), own)
     numbers = {name: None if None in row else estimate_mean(row) for name, row in columns.items()}

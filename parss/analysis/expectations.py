@@ -9,6 +9,7 @@ from parss.analysis.quantities import COMMON_QUANTITIES, DIRECTED_SIZES, ROUGH_Q
 from parss.equation.energy import Laws
 from parss.equation.growth_laws import GrowthLaw
 from parss.grid import Grid
+from parss.measures.wavenumbers import sides
 from parss.settings.declarations import Settings, equation_of
 from parss.settings.derived import DEFAULT_CELLS, DEFAULT_LENGTH
 
@@ -84,11 +85,11 @@ def grid_of(settings: Settings) -> Grid:
 
 def shorter_side(grid: Grid) -> float:
     """The side that limits a pattern's size. In one dimension that is the line's length."""
-    return min(side for side, cells in zip(grid.length, grid.shape, strict=True) if cells > 1)
+    return min(length for length, _ in sides(grid))
 
 
 def wider_spacing(grid: Grid) -> float:
-    return max(h for h, cells in zip(grid.spacing, grid.shape, strict=True) if cells > 1)
+    return max(spacing for _, spacing in sides(grid))
 
 
 def exponent_text(exponent: Exponent) -> str:

@@ -133,6 +133,11 @@ def in_window(time: np.ndarray, window: tuple[float, float]) -> np.ndarray:
     return (time > 0) & (time >= start * (1 - _ROUND_OFF)) & (time <= end * (1 + _ROUND_OFF))
 
 
+def is_finite_number(value: Any) -> bool:
+    """False for None, and for NaN or an array, which a user's measure may give at some times."""
+    return value is not None and np.ndim(value) == 0 and math.isfinite(value)
+
+
 def estimate_mean(samples: Sequence[float]) -> Estimate:
     """The mean of one or more samples, with its standard error."""
     error = np.std(samples, ddof=1) / math.sqrt(len(samples)) if len(samples) > 1 else math.nan

@@ -23,7 +23,7 @@ from parss.analysis.runs import RunAnalysis, quantities_of
 from parss.analysis.selection import printable
 from parss.analysis.windows import Window
 from parss.grid import Grid
-from parss.settings.declarations import DECLARATIONS
+from parss.settings.declarations import DECLARATIONS, default_of
 from parss.settings.initial import FROM_FORMULA, FROM_RUN
 from parss.settings.schedules import reached
 from parss.units import Units
@@ -266,12 +266,14 @@ def describe_settings(settings: Mapping[str, object]) -> str:
     """As in `n 256, epsilon 0.03`. Placeholders such as `initial <formula>` are left out."""
     shown = {name: v for name, v in settings.items() if v not in (FROM_FORMULA, FROM_RUN)}
     given = {name: value for name, value in shown.items() if value is not None} or shown
-    return ", ".join(f"{name} {_setting_text(value)}" for name, value in given.items())
+    return ", ".join(f"{name} {_setting_text(name, value)}" for name, value in given.items())
 
 
-def _setting_text(value: object) -> str:
+def _setting_text(name: str, value: object) -> str:
     if isinstance(value, tuple):
-        return "x".join(map(_setting_text, value[:1] if len(set(value)) == 1 else value))
+        parts = [_setting_text(name, part) for part in value]
+        is_vector = isinstance(default_of(name), tuple)  # such as a tilt, and unlike a size
+        return ",".join(parts) if is_vector else "x".join(dict.fromkeys(parts))
     if isinstance(value, bool):
         return "on" if value else "off"
     if isinstance(value, float):

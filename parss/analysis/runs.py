@@ -1,7 +1,6 @@
 """The analysis of one run."""
 
 import contextlib
-import logging
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -18,6 +17,7 @@ from parss.analysis.fits import (
     fit_logarithm,
     fit_power_law,
     in_window,
+    is_finite_number,
     local_exponents,
 )
 from parss.analysis.quantities import in_words
@@ -27,8 +27,6 @@ from parss.job.status import read_status
 from parss.measures.measurement import Measurement, measurements_of
 from parss.settings.schedules import reached
 from parss.storage.reader import StoredRun, read_run
-
-logger = logging.getLogger(__name__)
 
 # The measurements of each folder, so that a parent's snapshots are read only once.
 Measured = dict[Path, list[Measurement]]
@@ -85,12 +83,11 @@ class RunAnalysis:
             return self.series["time"], self.series[quantity]
         else:
             points = [(one.time, getattr(one, quantity, None)) for one in self.surfaces]
-        known = [(time, value) for time, value in points if value is not None]
+        known = [(time, value) for time, value in points if is_finite_number(value)]
         return np.array([time for time, _ in known]), np.array([value for _, value in known])
 
     def warn(self, message: str) -> None:
         self.warnings.append(message)
-        logger.warning("%s: %s", self.name, message)
 
     def fit(self, window: tuple[float, float]) -> None:
         """Fit each quantity over the window, and take its local exponents."""
@@ -133,6 +130,10 @@ class RunAnalysis:
 def quantities_of(results: Iterable[RunAnalysis]) -> list[str]:
     """What any of these runs follows in time. They need not have the same own measures."""
     return list(dict.fromkeys(name for result in results for name in result.quantities))
+
+
+def warnings_of(results: Iterable[RunAnalysis]) -> list[tuple[str, str]]:
+    return [(result.name, message) for result in results for message in result.warnings]
 
 
 def measure_run(name: str, run: StoredRun, measured: Measured | None = None) -> RunAnalysis:

@@ -11,12 +11,10 @@ from typing import TYPE_CHECKING, Any
 from parss.analysis.ensembles import MeanSurface, mean_surface
 from parss.analysis.groups import Group
 from parss.grid import Grid
-from parss.units import METRES, Unit, Units
+from parss.units import METRES, Unit, Units, fitting_unit
 
 if TYPE_CHECKING:
     from parss.scans.measures import MeasuredScan
-
-_SHOWN_UNITS = ("m", "mm", "µm", "nm")
 
 logger = logging.getLogger(__name__)
 
@@ -76,11 +74,9 @@ def have_common_units(surfaces: Sequence[ComparedSurface]) -> bool:
 
 
 def _converted(sizes: Sequence[tuple[Unit, float]]) -> list[Unit]:
-    """Each unit of length, in the largest of m, mm, µm and nm that no size is less than."""
+    """Each unit of length, converted to the one that fits the smallest of the sizes."""
     metres = (unit.si * size for unit, size in sizes if unit.symbol in METRES and size)
-    least = min(metres, default=0.0)
-    fitting = (name for name in _SHOWN_UNITS if least >= METRES[name] * 0.9999)
-    symbol = next(fitting, _SHOWN_UNITS[-1])
+    symbol = fitting_unit(min(metres, default=0.0))
     return [
         Unit(unit.si / METRES[symbol], symbol) if unit.symbol in METRES else unit
         for unit, _ in sizes

@@ -1,12 +1,12 @@
 """Finding, naming and opening the runs and the scans that a user gives."""
 
-import logging
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from parss.analysis.warnings import log_warnings
 from parss.errors import InputError
 from parss.settings.declarations import default_of, parse_setting
 from parss.storage.measures_file import MEASURES
@@ -20,8 +20,6 @@ Source = StoredRun | Snapshot | str | os.PathLike[str]
 
 _FILES_OF_A_RUN = ("config.toml", "series.csv", MEASURES)
 
-logger = logging.getLogger(__name__)
-
 
 @dataclass(frozen=True)
 class LeftOut:
@@ -30,6 +28,10 @@ class LeftOut:
     name: str
     path: str
     reason: str
+
+    @property
+    def warning(self) -> tuple[str, str]:
+        return self.name, f"left out: {self.reason}"
 
 
 @dataclass
@@ -51,7 +53,6 @@ class Selection:
             raise error
         self.runs.pop(name, None)
         self.left_out.append(LeftOut(name, str(path), str(error)))
-        logger.warning("%s: left out: %s", name, error)
 
 
 def select_runs(sources: Iterable[Source | Iterable[Source]], **scan_options: Any) -> Selection:
@@ -81,6 +82,7 @@ def select_runs(sources: Iterable[Source | Iterable[Source]], **scan_options: An
             selection.runs[names[resolved]] = opened.get(resolved) or read_run(path)
         except InputError as error:
             selection.leave_out(names[resolved], path, error)
+    log_warnings(one.warning for one in selection.left_out)
     return selection
 
 

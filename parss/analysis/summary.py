@@ -14,10 +14,11 @@ from parss.analysis import tables
 from parss.analysis.convergence import Convergence, find_convergence
 from parss.analysis.groups import Group, fit_in_groups, have_one_window
 from parss.analysis.quantities import COMMON_QUANTITIES, GROWTH_EXPONENTS
-from parss.analysis.runs import Measured, RunAnalysis, measure_run
+from parss.analysis.runs import Measured, RunAnalysis, measure_run, warnings_of
 from parss.analysis.scans import measure_file, scan_to_dict
 from parss.analysis.selection import LeftOut, Selection
 from parss.analysis.sizes import SizeStudy, find_size_studies
+from parss.analysis.warnings import log_warnings
 from parss.analysis.windows import Window
 from parss.errors import InputError
 
@@ -84,7 +85,7 @@ class Analysis:
         for refinements in self.convergence:
             blocks += tables.convergence_blocks(refinements)
         blocks += tables.scan_blocks(self.scans, self.groups)
-        blocks += [f"{one.name}: left out: {one.reason}" for one in self.left_out]
+        blocks += [": ".join(one.warning) for one in self.left_out]
         return "\n\n".join(str(block) for block in blocks if block)
 
     def to_dict(self) -> dict[str, Any]:
@@ -113,17 +114,19 @@ def analyze_selection(selection: Selection, window: Window) -> Analysis:
     """Gather each run's measurements, fit its laws over the window, and compare the runs."""
     options = selection.scan_options
     scans = [measure_file(name, path, **options) for name, path in selection.files.items()]
-    results = []
+    results, already_logged = [], len(selection.left_out)
     measured: Measured = {}
     for name, run in list(selection.runs.items()):
         try:
             results.append(measure_run(name, run, measured))
         except InputError as error:
             selection.leave_out(name, run.path, error)
+    log_warnings(one.warning for one in selection.left_out[already_logged:])
     if not (results or scans):
         raise InputError("none of the runs can be read")
     groups = fit_in_groups(results, window)
     studies = find_size_studies(groups), find_convergence(results)
+    log_warnings(warnings_of(results))
     return Analysis(results, groups, selection.left_out, *studies, scans)
 
 

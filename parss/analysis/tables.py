@@ -339,7 +339,7 @@ def number(value: float | Estimate | None, unit: Unit = Unit()) -> str:  # noqa:
 def _measure_text(name: str, value: float | Estimate | None, unit: Unit) -> str:
     """A skewness or a kurtosis is often zero but for round-off."""
     if value is not None and name in ("skewness", "kurtosis"):
-        return format(value, ".3f")
+        return format(value, ".3f").replace("-0.000", "0.000")
     return number(value, unit)
 
 

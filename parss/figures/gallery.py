@@ -14,20 +14,21 @@ import jinja2
 from matplotlib.figure import Figure
 
 from parss.analysis import tables
+from parss.analysis.runs import warnings_of
 from parss.analysis.selection import Selection, select_runs
 from parss.analysis.summary import Analysis, analyze_selection
+from parss.analysis.warnings import abridged
 from parss.analysis.windows import Window, WindowLike
 from parss.errors import InputError
 from parss.figures import subjects
 from parss.figures.laws import steps_figure
+from parss.figures.movies import find_ffmpeg, save_movie
 from parss.figures.style import figure_bytes, save_figure, save_text
 from parss.figures.subjects import MOST_CURVES, MOST_SECTIONS, Section
 from parss.figures.surfaces import (
     Frame,
     UnreadableSurfaceError,
-    find_ffmpeg,
     frames_of,
-    save_movie,
     surface_figure,
 )
 from parss.scans.measures import MeasuredScan
@@ -60,9 +61,10 @@ def write_gallery(
     if not selection.runs and (movies := MOVIE_FORMATS.keys() & set(formats)):
         raise InputError(f"a movie ({', '.join(sorted(movies))}) needs a run that can be read")
     _check_before_work(folder, formats)
-    for run in selection.runs.values():
-        if not (run.snapshots or run.measure_records):
-            logger.warning("%s has no snapshots yet, so no surface is drawn", run.path)
+    bare = [run for run in selection.runs.values() if not (run.snapshots or run.measure_records)]
+    if bare:
+        others = f", nor of {len(bare) - 1} more such run(s)" if bare[1:] else ""
+        logger.warning("%s has no snapshots yet, so no surface is drawn%s", bare[0].path, others)
     media: Media = {}
     # Movies alone need no analysis, which is the slow part for a large run.
     if set(formats) <= set(MOVIE_FORMATS):
@@ -200,7 +202,10 @@ def _save_report(path: Path, analysis: Analysis, media: Media, **parts: object) 
         media=media,
         omission=_omission(analysis),
         most=MOST_SECTIONS,
+        left_out=[(one.name, one.reason) for one in analysis.left_out],
         tables=tables,
+        abridged=abridged,
+        warnings_of=warnings_of,
         version=__version__,
         **parts,
     )

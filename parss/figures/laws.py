@@ -154,8 +154,7 @@ def draw_laws(axes: Axes, curves: Sequence[Curve], label: str, units: Units) -> 
     windows_differ = not np.allclose(windows, windows[:1], rtol=0.01, atol=0)
     for curve in curves:
         shown = (curve.time > 0) & ((curve.values > 0) | (not log_y))
-        points = MeanCurve(*(column[shown] for column in vars(curve.points).values()))
-        line = draw_curve(axes, points, **curve.style)
+        line = draw_curve(axes, curve.points.part(shown), **curve.style)
         words = [curve.name] if curve.name else []
         if fit := curve.fit:
             time = np.geomspace(fit.start, fit.end, 30)

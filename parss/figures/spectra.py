@@ -188,7 +188,7 @@ def _slopes_in_full_bins(surface: MeanSurface) -> MeanCurve:
     )
     curve = _merged(MeanCurve(width * index, values, error), index // merged, share)
     shown = 2 + round(1.5 * steep / merged)  # A scan's few spikes must not stretch the axis.
-    return MeanCurve(*(column[:shown] for column in vars(curve).values()))
+    return curve.part(slice(shown))
 
 
 def _merged(curve: MeanCurve, bins: np.ndarray, weights: np.ndarray) -> MeanCurve:
@@ -213,7 +213,7 @@ def symmetry_figure(group: Group, surfaces: Sequence[Measurement]) -> Figure:
     """The slopes of the first of these surfaces that has mounds and of the last, and the sizes."""
     start, units = group.members[0].stages.coarsening_start, group.units
     shown = [*[one for one in surfaces[:-1] if one.time >= start][:1], surfaces[-1]]
-    figure, panels = new_figure(1, len(shown) + 1, size=(PAGE_WIDTH * (len(shown) + 2) / 3, 2.8))
+    figure, panels = new_figure(1, len(shown) + 1, size=(PAGE_WIDTH * (len(shown) + 2) / 3, 3.1))
     for axes, surface in zip(panels, shown, strict=False):
         draw_slope_plane(axes, surface, units)
     guides = group.expected.exponents("mound_size")
@@ -222,16 +222,19 @@ def symmetry_figure(group: Group, surfaces: Sequence[Measurement]) -> Figure:
         for quantity, name in (("axis_size", "axes"), ("diagonal_size", "diagonals"))
     ]
     draw_laws(panels[-1], curves, units.length.label("size"), units)
+    if legend := panels[-1].get_legend():  # The formulas are wider than the panel.
+        legend.remove()
+        figure.legend(*panels[-1].get_legend_handles_labels(), loc="outside upper right", ncols=5)
     return figure
 
 
 def draw_slope_plane(axes: Axes, surface: Measurement, units: Units | None = None) -> None:
     plane, units = surface.slope_plane, units or Units()
     assert plane is not None
-    reach, peak = plane.slope[-1] + (plane.slope[1] - plane.slope[0]) / 2, plane.density.max() or 1
-    reach *= units.slope
+    slope, density = plane.slope * units.slope, plane.density / units.slope**2
+    reach, peak = slope[-1] + (slope[1] - slope[0]) / 2, density.max() or 1
     image = axes.imshow(
-        np.maximum(plane.density, _DENSITY_RANGE * peak).T,
+        np.maximum(density, _DENSITY_RANGE * peak).T,
         origin="lower",
         extent=(-reach, reach, -reach, reach),
         cmap="magma_r",

@@ -1,5 +1,6 @@
 """Which figures there are, and which runs, groups and times each of them shows."""
 
+import itertools
 import logging
 import math
 import re
@@ -10,6 +11,7 @@ from typing import Any, TypeVar
 import numpy as np
 from matplotlib.figure import Figure
 
+from parss.analysis.fits import in_window
 from parss.analysis.groups import Group, average
 from parss.analysis.runs import RunAnalysis
 from parss.analysis.scans import ComparedSurface, in_common_units
@@ -49,8 +51,10 @@ def _curves(analysis: Analysis) -> list[Group]:
     return list(map(_alone, runs))
 
 
-def _steps(analysis: Analysis) -> Figure:
-    return laws.steps_figure({one.members[0].name: one.members[0].run for one in _curves(analysis)})
+def _steps(analysis: Analysis) -> Figure | None:
+    runs = {one.members[0].name: one.members[0].run for one in _curves(analysis)}
+    is_implicit = any(run.settings.scheme != "exponential" for run in runs.values())
+    return laws.steps_figure(runs) if is_implicit else None
 
 
 def _of_groups(draw: Callable[[list[Group]], Figure | None]) -> Callable[[Analysis], Figure | None]:
@@ -84,8 +88,8 @@ def _of_means(draw: Callable[..., Figure | None]) -> Callable[[Group, Times], Fi
 
 def _collapse(group: Group, times: Times) -> Figure | None:
     """By default it shows the times of the fits, since no collapse is expected at others."""
-    start, end = group.window
-    fitted = [one for one in group.surfaces if start * (1 - 1e-9) <= one.time <= end * (1 + 1e-9)]
+    inside = in_window(np.array([one.time for one in group.surfaces]), group.window)
+    fitted = list(itertools.compress(group.surfaces, inside))
     surfaces = fitted if len(fitted) > 1 and not len(times) else group.surfaces
     return spectra.collapse_figure(group, choose_times(surfaces, times, group.label))
 
@@ -115,7 +119,8 @@ OF_ONE_GROUP: dict[str, Callable[[Group, Times], Figure | None]] = {
 }
 SUBJECTS = (*OF_ALL_RUNS, *OF_ONE_GROUP, "scans")
 NEEDS = {
-    **dict.fromkeys(("coarsening", "exponents", "steps"), "a run"),
+    **dict.fromkeys(("coarsening", "exponents"), "a run"),
+    "steps": "a run with implicit steps: those of the exponential scheme are all alike",
     "scans": "the file of a scan or a snapshot",
     "comparison": "two or more groups",
     "sizes": "runs that differ only in the size of their domain",

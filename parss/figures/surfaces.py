@@ -1,41 +1,30 @@
-"""Pictures and movies of φ beside Δφ, in which the ridges and valleys stand out."""
+"""Pictures of φ beside Δφ, in which the ridges and valleys stand out."""
 
-import contextlib
 import functools
-import logging
 import math
-import shutil
-import subprocess
-import tempfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import chain
-from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from PIL import Image
 from scipy import sparse
-from tqdm import tqdm
 
 from parss.analysis.expectations import grid_of
 from parss.analysis.quantities import unit_of
 from parss.analysis.scans import ComparedSurface, in_common_units
-from parss.errors import InputError, ParssError
+from parss.errors import InputError
 from parss.figures.style import (
     PAGE_WIDTH,
     PANEL_HEIGHT,
     InlineFigure,
-    complete_file,
     figure_style,
     time_styles,
 )
 from parss.grid import Grid, cell_centres
 from parss.measures.measurement import Measurement
 from parss.measures.surface import SnapshotSurface, Surface
-from parss.scans.measures import MeasuredScan, PeriodicSurface
+from parss.scans.measures import FunctionSurface, MeasuredScan
 from parss.storage.reader import StoredRun
 from parss.storage.snapshot import Snapshot
 from parss.units import Units
@@ -48,12 +37,6 @@ _LEFT, _RIGHT, _BOTTOM, _TOP = 0.53, 0.68, 0.42, 0.28
 _BLUR = 0.6
 _REACH = 3
 _PIXELS = 1024
-MOST_GIF_FRAMES = 200  # Pillow holds every frame of a GIF until it writes them
-_MOVIE_DPI = 160
-_MOVIE_SECONDS = 10
-_FRAME_RATES = (2, 25)
-
-logger = logging.getLogger(__name__)
 
 
 class UnreadableSurfaceError(InputError):
@@ -77,7 +60,7 @@ class Frame:
     @classmethod
     def of_scan(cls, scan: MeasuredScan) -> "Frame":
         (shown,) = in_common_units([ComparedSurface.of_scan(scan)])
-        surface = PeriodicSurface(shown.grid, scan.read)
+        surface = FunctionSurface(shown.grid, scan.read)
         fields = functools.partial(_pictures, surface, _PIXELS, periodic=scan.periodic)
         return cls(shown.time, shown.grid, shown.units, fields)
 
@@ -220,74 +203,3 @@ def _shrinking_matrix(cells: int, pixels: int, periodic: bool) -> sparse.csc_mat
     column = np.repeat(np.arange(cells), pixel.shape[1])
     weights /= np.bincount(row, weights)[row]
     return sparse.csc_matrix((weights, (row, column)), shape=(pixels, cells))
-
-
-def save_movie(frames: Sequence[Frame], path: Path) -> Path:
-    """Write a `.gif` or an `.mp4`, and return the path."""
-    if path.suffix == ".gif" and len(frames) > MOST_GIF_FRAMES:
-        logger.warning(
-            "%s shows %d of the %d snapshots; an MP4 would show them all",
-            *(path, MOST_GIF_FRAMES, len(frames)),
-        )
-        kept = np.linspace(0, len(frames) - 1, MOST_GIF_FRAMES).round().astype(int)
-        frames = [frames[index] for index in kept]
-    rate = int(np.clip(len(frames) // _MOVIE_SECONDS, *_FRAME_RATES))
-    progress = tqdm(frames, path.name, unit="frame", leave=False, delay=2, disable=None)
-    write = _write_gif if path.suffix == ".gif" else _write_mp4
-    with complete_file(path) as partial:
-        write(map(_image, progress), rate, partial)
-    return path
-
-
-def find_ffmpeg() -> str:
-    """The ffmpeg on the PATH, or else the one in the imageio-ffmpeg wheel."""
-    if found := shutil.which("ffmpeg"):
-        return found
-    try:
-        import imageio_ffmpeg
-
-        return imageio_ffmpeg.get_ffmpeg_exe()
-    except (ImportError, RuntimeError):
-        raise InputError(
-            "an MP4 needs ffmpeg: run `pip install imageio-ffmpeg`, or ask for a gif"
-        ) from None
-
-
-@figure_style()
-def _image(frame: Frame) -> Image.Image:
-    figure = surface_figure([frame])
-    figure.set_dpi(_MOVIE_DPI)
-    canvas = FigureCanvasAgg(figure)
-    canvas.draw()
-    image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
-    figure.clear()  # frees the images now, not at some later garbage collection
-    return image.crop((0, 0, image.width // 2 * 2, image.height // 2 * 2))  # H.264 needs even sides
-
-
-def _write_gif(frames: Iterator[Image.Image], rate: int, path: Path) -> None:
-    reduced = (frame.quantize(method=Image.Quantize.MAXCOVERAGE) for frame in frames)
-    next(reduced).save(
-        path, "GIF", save_all=True, append_images=reduced, duration=1000 // rate, loop=0
-    )
-
-
-def _write_mp4(frames: Iterator[Image.Image], rate: int, path: Path) -> None:
-    first = next(frames)
-    command = [
-        *(find_ffmpeg(), "-y", "-loglevel", "error", "-f", "rawvideo", "-pixel_format", "rgb24"),
-        *("-video_size", f"{first.width}x{first.height}", "-framerate", str(rate), "-i", "-"),
-        *("-pix_fmt", "yuv420p", "-movflags", "+faststart", "-f", "mp4", f"file:{path}"),
-    ]
-    with tempfile.TemporaryFile() as log:
-        # If ffmpeg stops reading, its own message says why.
-        with (
-            contextlib.suppress(BrokenPipeError),
-            subprocess.Popen(command, stdin=subprocess.PIPE, stderr=log) as encoder,
-        ):
-            assert encoder.stdin is not None
-            for frame in chain([first], frames):
-                encoder.stdin.write(frame.tobytes())
-        if encoder.wait():
-            log.seek(0)
-            reason = " ".join(log.read().decode(errors="replace").split())
-            raise ParssError(f"ffmpeg could not write the movie: {reason}")

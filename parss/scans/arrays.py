@@ -8,10 +8,11 @@ from typing import Any, BinaryIO, Literal
 import numpy as np
 
 from parss.errors import InputError
-from parss.scans.height_map import VALUE_LIMIT, HeightMap, LazyArray, choose, reading
+from parss.scans.height_map import HeightMap, LazyArray, choose, reading, require_in_memory
 
 _INTEGERS = [f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)]
 MATLAB_NUMBERS = {"double", "single", *_INTEGERS}
+_USE_V73 = "save it with -v7.3, which is read in parts"
 _NUMPY_ERRORS = {
     "Python objects": "holds pickled Python objects, which parss never loads: save only numbers",
     "greater than file size": "is truncated: it is shorter than its header says",
@@ -54,12 +55,13 @@ def open_mat(path: Path, wanted: str | None) -> HeightMap:
         # A matrix at the top comes before any in a struct or a cell, which must be read to be seen.
         if not sizes or (wanted is not None and wanted not in sizes):
             holders = [name for name, _, kind in variables if kind in ("struct", "cell")]
-            _require_few_values(f"the structs of {path} unpack to", _unpacked(file, holders) // 8)
+            values = _unpacked(file, holders) // 8
+            require_in_memory(f"the structs of {path} unpack to", values, _USE_V73)
             loaded = loadmat(file, variable_names=holders) if holders else {}
             inner = dict(found for name in holders for found in _matrices(name, loaded[name]))
         sizes |= {name: matrix.size for name, matrix in inner.items()}
         name = choose(path, sorted(sizes, key=lambda name: -sizes[name]), wanted, "numeric matrix")
-        _require_few_values(f"{name} in {path} has", sizes[name])
+        require_in_memory(f"{name} in {path} has", sizes[name], _USE_V73)
         heights = inner[name] if name in inner else loadmat(file, variable_names=[name])[name]
         _require_real(path, heights)
     return matlab_map(path, heights, name, is_hdf5=False)
@@ -73,12 +75,6 @@ def matlab_map(path: Path, stored: Any, name: str, *, is_hdf5: bool) -> HeightMa
         return f"{name}{tuple(int(index) + 1 for index in (cell[::-1] if is_hdf5 else cell))}"
 
     return HeightMap(path, stored, title, "indexed (x, y), as from ndgrid", is_hdf5, place)
-
-
-def _require_few_values(subject: str, values: int) -> None:
-    if values > VALUE_LIMIT:
-        advice = "save it with -v7.3, which is read in parts"
-        raise InputError(f"{subject} {values:,} values, and the limit is {VALUE_LIMIT:,}: {advice}")
 
 
 def _unpacked(file: BinaryIO, names: list[str]) -> int:

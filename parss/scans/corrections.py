@@ -4,7 +4,7 @@ import numpy as np
 
 from parss.errors import InputError
 from parss.parallel.world import World
-from parss.scans.height_map import HeightMap, LazyArray
+from parss.scans.height_map import HeightMap, LazyArray, require_in_memory
 from parss.scans.statistics import NoDataSearch, Statistics
 
 MOST_VOIDS = 500_000  # Solving for one void of this size takes seconds.
@@ -52,7 +52,7 @@ def _interpolate_voids(source: HeightMap) -> tuple[np.ndarray, np.ndarray]:
     """The voids' flat indices, and the heights that solve Laplace's equation there."""
     from scipy.sparse import csr_array, diags_array, linalg
 
-    source.require_in_memory("--fill-voids")
+    require_in_memory(f"{source.path} has", int(np.prod(source.shape)), "crop it for --fill-voids")
     heights, search = source.read_with_voids(slice(0, None)), NoDataSearch(source)
     search.note(heights, first_row=0)
     voids = np.flatnonzero(np.isnan(heights) | np.isin(heights, list(search.outliers())))

@@ -18,9 +18,8 @@ import numpy as np
 from parss.errors import InputError
 from parss.scans.arrays import MATLAB_NUMBERS, matlab_map
 from parss.scans.height_map import LONGEST_SIDE, HeightMap, LazyArray, choose, reading
-from parss.storage import hdf5
 from parss.storage.hdf5 import open_to_read
-from parss.storage.snapshot import open_snapshot
+from parss.storage.snapshot import open_snapshot, written_as
 from parss.units import conversion, length_symbol
 
 Attributes = Mapping[str, Any]
@@ -145,17 +144,6 @@ def _labelled(
     stored, order = LazyArray((first.cells, second.cells), read), "y, x" if rows_are_y else "x, y"
     found = HeightMap(path, stored, f"{kind} {name}", f"indexed [{order}]", rows_are_y, place)
     return found.sized((abs(x.spacing) * x.cells, height), x.unit, _unit(attributes))
-
-
-def written_as(path: Path) -> str:
-    """`snapshot` or `checkpoint` for a readable file of parss's own, and otherwise nothing."""
-    # A file that the system refuses to read is an error, and a malformed one is not ours.
-    with contextlib.suppress(KeyError), hdf5.reading(path, KeyError), open_to_read(path) as file:
-        if "format_version" in file.attrs:
-            if "phi" in file and {"length", "step"} <= set(file.attrs):
-                return "snapshot"
-            return "checkpoint" if "checksum" in file.attrs else ""
-    return ""
 
 
 def _numeric_shapes(file: h5py.File) -> dict[str, tuple[int, ...]]:

@@ -10,6 +10,7 @@ import numpy as np
 from parss.errors import InputError, RunError
 from parss.grid import strips
 from parss.storage.atomic import written_whole
+from parss.storage.paths import is_present
 from parss.storage.snapshot import Snapshot
 from parss.units import METRES, Units
 
@@ -23,6 +24,8 @@ def export(snapshot: Snapshot, units: Units, path: Path) -> None:
     writers = {".gsf": _write_gsf, ".gwy": _write_gwy, ".npy": _write_npy}
     if ending not in (known := [*writers, *TEXT_DELIMITERS]):
         raise InputError(f"the name {path} must end in one of {', '.join(known)}")
+    if path.name == "series.csv" and is_present(path.with_name("config.toml")):
+        raise InputError(f"{path} is the series of a run, which would be lost: choose another name")
     snapshot.verify()
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

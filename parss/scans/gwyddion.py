@@ -1,7 +1,6 @@
 """Gwyddion's .gsf and .gwy, read whole by the gsffile and gwyfile packages."""
 
 import re
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -31,7 +30,7 @@ def open_gwy(path: Path, wanted: str | None, converted: Path | None = None) -> H
         name, _, rest = content[:256].partition(b"\0")
         if len(rest) < 4 or len(content) < len(name) + 5 + int.from_bytes(rest[:4], "little"):
             raise InputError(f"{path} is truncated: it is shorter than its header says")
-        container = GwyObject.frombuffer(_Bytes(content))
+        container = GwyObject.frombuffer(np.frombuffer(content, np.uint8).view(_Buffer))
         numbers = [int(key[1:-5]) for key in container if re.fullmatch(r"/\d+/data", key)]
         titles = {n: str(container.get(f"/{n}/data/title", "")) for n in numbers}
         units = {n: _unit(container[f"/{n}/data"], "z") for n in numbers}
@@ -51,30 +50,16 @@ def _unit(field: Any, axes: str) -> str:
     return str(field.get(f"si_unit_{axes}", {}).get("unitstr", ""))
 
 
-class _Bytes(bytes):
-    """Plain bytes make gwyfile take quadratic time, and loop for ever on a text without an end."""
+class _Buffer(np.ndarray):
+    """Bytes whose slices are not copies, and whose `find` raises if it finds nothing.
 
-    find = bytes.index
+    Plain bytes make gwyfile take quadratic time, and loop for ever on a text without an end.
+    """
 
-    def __getitem__(self, key: Any) -> Any:
-        return _Rest(self, 0)[key]
+    def find(self, wanted: bytes, start: int = 0) -> int:
+        if not (match := re.compile(wanted).search(self.data, start)):
+            raise ValueError("a text has no end")
+        return match.start()
 
-
-@dataclass
-class _Rest:
-    """The bytes from `start` on, without a copy."""
-
-    whole: bytes
-    start: int
-
-    def __len__(self) -> int:
-        return max(0, len(self.whole) - self.start)
-
-    def find(self, wanted: bytes, first: int = 0) -> int:
-        return self.whole.index(wanted, self.start + first) - self.start
-
-    def __getitem__(self, key: Any) -> Any:
-        if isinstance(key, slice) and key.stop is None:
-            return _Rest(self.whole, self.start + key.start)
-        part = memoryview(self.whole)[self.start :][key]
-        return _Bytes(part) if isinstance(key, slice) else part
+    def decode(self, encoding: str) -> str:
+        return self.tobytes().decode(encoding)

@@ -83,11 +83,6 @@ class HeightMap:
         """The same map with the extent and the units that its file states."""
         return replace(self, extent=valid_extent(*sides), extent_unit=unit, height_unit=height_unit)
 
-    def require_in_memory(self, purpose: str) -> None:
-        if (cells := math.prod(self.shape)) > VALUE_LIMIT:
-            limit = f"the limit for {purpose} is {VALUE_LIMIT:,}"
-            raise InputError(f"{self.path} has {cells:,} points, and {limit}: crop it")
-
     def read_with_voids(self, rows: slice, columns: slice = slice(0, None)) -> np.ndarray:
         """A new array with a window of heights, and NaN in its voids."""
         with reading(self.path, self.description):
@@ -133,6 +128,13 @@ def reading(path: Path | str, description: str) -> Iterator[None]:
     except Exception as error:
         cause = " ".join(str(error).split()) or type(error).__name__
         raise InputError(f"cannot read {path} ({description}), damaged perhaps: {cause}") from error
+
+
+def require_in_memory(subject: str, values: float, advice: str = "crop it") -> None:
+    """Refuse what is too large to be read whole."""
+    if values > VALUE_LIMIT:
+        limit = f"the limit is {VALUE_LIMIT:,}"
+        raise InputError(f"{subject} {values:,.0f} values, and {limit}: {advice}")
 
 
 def choose(path: Path, names: Sequence[str], wanted: str | None, kind: str) -> str:

@@ -20,7 +20,7 @@ import numpy as np
 from parss.errors import InputError
 from parss.scans.coordinates import line_profile
 from parss.scans.gwyddion import open_gwy
-from parss.scans.height_map import VALUE_LIMIT, HeightMap, choose_channel, reading
+from parss.scans.height_map import HeightMap, choose_channel, reading, require_in_memory
 from parss.text import glimpse, is_text, read_text
 from parss.units import conversion, length_symbol
 
@@ -155,8 +155,7 @@ def _read_channel(path: Path, reader: Any, wanted: str | None) -> HeightMap:
     lengths = {index for index, channel in maps.items() if conversion(_units(channel)[1], "m")}
     name, index = choose_channel(path, titles, wanted, lengths)
     channel = maps[index]
-    if np.prod(channel.nb_grid_pts, dtype=float) > VALUE_LIMIT:
-        raise InputError(f"{name} in {path} has over {VALUE_LIMIT:,} values, which is the limit")
+    require_in_memory(f"{name} in {path} has", np.prod(channel.nb_grid_pts, dtype=float))
     topography = channel.topography(**{} if channel.physical_sizes else {"physical_sizes": (1, 1)})
     heights = np.ma.filled(topography.heights().astype(np.float64), np.nan)
     extent_unit, height_unit = _units(channel)

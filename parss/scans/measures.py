@@ -9,17 +9,15 @@ from typing import Any
 import numpy as np
 from scipy import fft, ndimage, optimize
 
-from parss.errors import InputError
 from parss.grid import Grid, cell_centres, strips
 from parss.measures.measurement import Measurement, measure, surface_options
 from parss.measures.surface import Modes, Surface
 from parss.parallel.world import World
 from parss.scans.corrections import filled, levelled
-from parss.scans.datasets import written_as
 from parss.scans.formats import open_height_map
-from parss.scans.height_map import HeightMap
+from parss.scans.height_map import HeightMap, require_in_memory
 from parss.scans.statistics import gather_statistics, line_offset_warnings
-from parss.storage.snapshot import Snapshot, open_snapshot, read_settings
+from parss.storage.snapshot import Snapshot, open_snapshot, read_settings, written_as
 from parss.text import typed_path
 from parss.units import Unit, conversion
 
@@ -45,8 +43,8 @@ class MeasuredScan:
     warnings: list[str] = field(default_factory=list)
 
 
-class PeriodicSurface(Surface):
-    """Heights that a function gives by rows."""
+class FunctionSurface(Surface):
+    """A periodic surface whose heights a function gives, for a range of rows."""
 
     def __init__(self, grid: Grid, read: Callable[[slice], np.ndarray], **options: Any) -> None:
         super().__init__(grid, **options)
@@ -56,7 +54,7 @@ class PeriodicSurface(Surface):
         return self._read(rows)
 
 
-class ScanSurface(PeriodicSurface):
+class ScanSurface(FunctionSurface):
     """A piece cut out of a larger surface: no measure pairs points across its edges."""
 
     def __init__(self, heights: np.ndarray, length: tuple[float, float]) -> None:
@@ -77,7 +75,7 @@ class ScanSurface(PeriodicSurface):
         heights = self._heights - self.mean
         heights = window * (heights - np.average(heights, weights=window))
         heights /= math.sqrt(np.mean(window**2))
-        parts = list(PeriodicSurface(self.grid, heights.__getitem__).modes())
+        parts = list(FunctionSurface(self.grid, heights.__getitem__).modes())
         return _with_total_power(parts, self.central_moments[0])
 
     def mean_square_differences(self, distances: np.ndarray) -> np.ndarray:
@@ -137,14 +135,12 @@ def measure_scan(
     decimal: str | None = None,
 ) -> MeasuredScan:
     """Measure a scan, or a snapshot, which is periodic and to which the options do not apply."""
-    if level not in ("none", "plane", "rows"):
-        raise InputError(f"level must be none, plane or rows, not {level!r}")
     file = typed_path(path)
     if os.path.isfile(file) and written_as(file) == "snapshot":  # noqa: PTH113 (never raises)
         return _measure_snapshot(open_snapshot(file))
     source = open_height_map(file, World(), dataset, decimal, fill_voids)
     source.require_surface()
-    source.require_in_memory("measuring a scan")
+    require_in_memory(f"{source.path} has", math.prod(source.shape), "crop it to measure it")
     source = filled(source, World()) if fill_voids else source
     if level != "none":
         source = levelled(source, gather_statistics(source), level)
@@ -205,7 +201,7 @@ def _measure_snapshot(snapshot: Snapshot) -> MeasuredScan:
     def read(x: slice = slice(None), y: slice = slice(None)) -> np.ndarray:
         return snapshot.read(x, y) * units.height.si
 
-    surface = PeriodicSurface(Grid(snapshot.shape, length), read, **options)
+    surface = FunctionSurface(Grid(snapshot.shape, length), read, **options)
     surface.slope_bin *= slope
     return MeasuredScan(
         name=str(snapshot.path),

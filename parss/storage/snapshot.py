@@ -180,6 +180,17 @@ def run_beside(path: Path, stored: dict[str, Any]) -> Settings | None:
     return None
 
 
+def written_as(path: Path) -> str:
+    """`snapshot` or `checkpoint` for a readable file of parss's own, and otherwise nothing."""
+    # A file that the system refuses to read is an error, and a malformed one is not ours.
+    with contextlib.suppress(KeyError), reading(path, KeyError), open_to_read(path) as file:
+        if "format_version" in file.attrs:
+            if "phi" in file and {"length", "step"} <= set(file.attrs):
+                return "snapshot"
+            return "checkpoint" if "checksum" in file.attrs else ""
+    return ""
+
+
 def open_with_settings(path: Path) -> tuple[Snapshot, dict[str, Any]]:
     """The snapshot in a file, and the stored settings of the run that wrote it."""
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Iterator
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -45,10 +46,11 @@ def _open_height_map(settings: Settings, world: World) -> tuple[Settings, Initia
     from parss.surfaces.scan import open_initial
 
     surface = open_initial(settings, world)
+    file = str(Path(surface.source.path).resolve())
     if settings.start_from:
-        settings = settings.replace(start_from=surface.file)
+        settings = settings.replace(start_from=file)
     elif is_file(settings.initial):
-        settings = settings.replace(initial=surface.file)
+        settings = settings.replace(initial=file)
     if not (settings.length or settings.spacing):
         settings = settings.replace(length=surface.length)
     return settings.replace(n=surface.shape), surface
@@ -56,7 +58,9 @@ def _open_height_map(settings: Settings, world: World) -> tuple[Settings, Initia
 
 def start_time(settings: Settings, surface: InitialSurface | Tiles | None) -> float:
     """The time of the initial surface."""
-    return surface.time if surface and settings.start_from else settings.t_start
+    scan = surface.tile if isinstance(surface, Tiles) else surface
+    snapshot = scan.source.snapshot if scan and settings.start_from else None
+    return snapshot.time if snapshot else settings.t_start
 
 
 @dataclass(frozen=True)
@@ -64,10 +68,6 @@ class Tiles:
     """Copies of a height map side by side, on a domain that is a whole multiple of its own."""
 
     tile: InitialSurface
-
-    @property
-    def time(self) -> float:
-        return self.tile.time
 
     def read(self, x: slice, y: slice) -> np.ndarray:
         """The block `phi[x, y]`. Only the part of the tile that the block shows is read."""

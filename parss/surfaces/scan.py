@@ -51,16 +51,6 @@ class InitialSurface:
         return gather_statistics(self.scan) if self.before_levelling else self.statistics_as_read
 
     @property
-    def file(self) -> str:
-        return str(Path(self.source.path).resolve())
-
-    @property
-    def time(self) -> float:
-        """When the film starts."""
-        snapshot = self.source.snapshot
-        return snapshot.time if snapshot and self.settings.start_from else 0.0
-
-    @property
     def shape(self) -> tuple[int, int]:
         return self.settings.n or self.tile.shape
 

@@ -11,7 +11,7 @@ from parss.settings.derived import is_open, overlay
 from parss.settings.schedules import reached
 from parss.storage.paths import is_present
 from parss.storage.reader import Snapshot, find_runs, read_run
-from parss.storage.snapshot import open_snapshot, read_settings
+from parss.storage.snapshot import open_snapshot, read_settings, written_as
 from parss.text import nearest
 
 log = logging.getLogger(__name__)
@@ -72,8 +72,6 @@ def find_snapshot(origin: Path) -> Snapshot:
     if not is_present(origin):
         hint = nearest(str(origin), map(str, origin.parent.glob("*")), cutoff=0.85)
         raise InputError(f"start_from {origin} is neither a run nor a snapshot: no such file{hint}")
-    from parss.scans.datasets import written_as
-
     kind = written_as(origin)
     if kind == "checkpoint":
         raise InputError(

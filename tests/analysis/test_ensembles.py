@@ -212,3 +212,14 @@ def test_one_smooth_surface_on_any_two_grids_has_no_difference(tmp_path, monkeyp
         for i, shape in enumerate(shapes)
     )
     assert rms_difference(first, second) < 2e-4 < rms_difference(first, second, points=2)
+
+
+@pytest.mark.parametrize("gap", [np.nan, np.inf, [1.0, 2.0]])
+def test_an_own_measure_is_fitted_at_the_times_when_it_is_a_number(tmp_path, gap):
+    own = {"size": lambda film: gap if film.time == 0.002 else film.time**0.5}
+    settings = {"n": 8, "length": 0.2, "t_end": 0.005, "measures": [0.001, 0.002, 0.003]}
+    for seed in (1, 2):
+        parss.run(**settings, seed=seed, own_measures=own, output=tmp_path / str(seed))
+    (group,) = parss.analyze(tmp_path, window=(0.001, None)).groups
+    assert group.exponents["size"].mean == pytest.approx(0.5)
+    assert group.surfaces[2].mean("size") is None

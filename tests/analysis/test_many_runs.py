@@ -8,6 +8,7 @@ from synthetic import TIMES, coarsening_waves, write_run
 
 from parss.analyses import analyze
 from parss.analysis.fits import local_exponents
+from parss.analysis.groups import describe_settings
 from parss.cli import main
 from parss.errors import InputError
 from parss.job.status import STATUS_NAME
@@ -179,3 +180,24 @@ def test_a_sweeps_members_that_have_no_run_are_listed(tmp_path):
     note_failure(members[1].folder, tmp_path, "no such file")
     left_out = {one.name: one.reason for one in analyze(tmp_path).left_out}
     assert left_out == {"seed=2": "failed: no such file", "seed=3": "not started"}
+
+
+def test_a_large_sweeps_warnings_stay_few_and_hide_no_rare_one(tmp_path, capsys):
+    for seed in range(20):
+        write_run(tmp_path / f"s{seed}", seed=seed, surfaces={100: np.eye(4)})
+        (write_run(tmp_path / f"bad{seed}") / "config.toml").write_text("?")
+    write_run(tmp_path / "twin", seed=7, surfaces={100: np.eye(4)})
+    assert main(["analyze", str(tmp_path), "--window", "20:100", "--json"]) == 0
+    printed = capsys.readouterr()
+    assert len(printed.err.splitlines()) <= 5
+    assert "under a decade long; 20 more warnings like this" in printed.err
+    assert "bad0: left out: " in printed.err
+    assert "twin: has the same seed as s7" in printed.err
+    result = json.loads(printed.out)
+    assert len(result["left_out"]) == 20
+    assert all("under a decade" in " ".join(run["warnings"]) for run in result["runs"])
+
+
+def test_a_tilt_is_labelled_as_it_is_typed():
+    settings = {"tilt": (0.1, 0.1), "n": (64, 64), "length": (2.0, 1.0)}
+    assert describe_settings(settings) == "tilt 0.1,0.1, n 64, length 2x1"

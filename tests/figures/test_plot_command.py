@@ -12,7 +12,7 @@ from PIL import Image
 from synthetic import TIMES, centres, coarsening_waves, write_run, write_snapshot
 
 from parss.cli import main
-from parss.figures import surfaces
+from parss.figures import movies
 from parss.figures.gallery import plot_run
 from parss.figures.subjects import MOST_SECTIONS, choose_times
 from parss.figures.surfaces import Frame, surface_figure
@@ -118,14 +118,14 @@ def test_snapshots_are_chosen_over_log_time_or_by_request(tmp_path, caplog):
 
 @pytest.mark.slow
 def test_the_movies_decode_to_a_frame_for_each_snapshot(tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr(surfaces, "MOST_GIF_FRAMES", 3)
+    monkeypatch.setattr(movies, "MOST_GIF_FRAMES", 3)
     assert plot(write_run(tmp_path, surfaces=coarsening_waves()), "--format", "gif,mp4") == 0
     assert "3 of the 4 snapshots" in capsys.readouterr().err
     with Image.open(tmp_path / "figures" / "movie.gif") as gif:
         assert gif.n_frames == 3
         first = np.asarray(gif.convert("RGB"), dtype=float)
     raw = ["-i", tmp_path / "figures" / "movie.mp4", "-f", "rawvideo", "-pix_fmt", "rgb24", "-"]
-    decoded = subprocess.run([surfaces.find_ffmpeg(), *raw], capture_output=True, check=True).stdout
+    decoded = subprocess.run([movies.find_ffmpeg(), *raw], capture_output=True, check=True).stdout
     frames = np.frombuffer(decoded, np.uint8).reshape(4, *first.shape)
     assert abs(frames[0] - first).mean() < 5 < abs(frames[3] - first).mean()
 

@@ -152,3 +152,23 @@ def test_fits_over_different_times_say_so(tmp_path, end):
     figure = coarsening_figure(analyze(tmp_path).groups)
     assert [text.get_text() for text in figure.legends[0].get_texts()] == ["n 32", "n 64"]
     assert labels(figure.axes[1])[0].endswith("0.1 ≤ $t$ ≤ 10") == (end == 10)
+
+
+def test_the_density_of_physical_slopes_integrates_to_one_under_a_legend_that_fits(tmp_path):
+    units = {"length_unit": "20nm", "height_unit": "2nm"}
+    run = write_run(tmp_path, model="square", surfaces=coarsening_waves(), **units)
+    figure = plot_run(read_run(run), "symmetry")
+    (image,) = figure.axes[0].images
+    left, right, _, _ = image.get_extent()
+    density = image.get_array()
+    density = np.where(density > density.min(), density, 0)  # Empty bins are drawn at a floor.
+    assert density.mean() * (right - left) ** 2 == pytest.approx(1)
+    figure.draw_without_rendering()
+    box = figure.legends[0].get_window_extent()
+    assert 0 <= box.x0 < box.x1 <= figure.bbox.x1
+
+
+def test_steps_that_are_all_alike_get_no_figure(tmp_path, capsys):
+    run = write_run(tmp_path, model="linear", noise=1, initial="flat")
+    assert main(["plot", str(run), "--only", "steps"]) == 2
+    assert "needs a run with implicit steps" in capsys.readouterr().err

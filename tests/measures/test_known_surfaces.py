@@ -231,3 +231,16 @@ def test_the_directed_sizes_are_those_of_the_whole_transform(saved):
 
     assert surface.axis_size == pytest.approx(optimize.brentq(excess, 0, 1), rel=1e-9)
     assert surface.diagonal_size == pytest.approx(surface.axis_size, rel=1e-3)
+
+
+def test_the_correlation_of_a_film_that_is_rough_at_every_cell_ripples_by_under_4_percent(saved):
+    """H(r) is that of the Fourier series through the cells, and here is set beside their pairs."""
+    sines = 4 * np.sin(np.pi * np.fft.fftfreq(64)) ** 2
+    rate = sines[:, None] + sines
+    rate[0, 0] = np.inf
+    phi = np.fft.ifft2(rate**-0.5).real  # the steady Edwards–Wilkinson spectrum, with no scatter
+    curve = measure_snapshot(saved(phi, (64.0, 64.0))).height_correlation
+    for shift in [(1, 0), (1, 1), (2, 0), (2, 1), (2, 2), (3, 0), (4, 0), (4, 2), (6, 0)]:
+        pairs, distance = np.mean((np.roll(phi, shift, (0, 1)) - phi) ** 2), np.hypot(*shift)
+        value = np.interp(distance, curve.distance, curve.values)
+        assert value == pytest.approx(pairs, rel=0.04 if distance < 4 else 0.01)

@@ -18,7 +18,7 @@ from test_scan_measures import SPACING, self_affine
 from parss.grid import Grid
 from parss.measures.correlation import HeightCorrelation, correlation_length
 from parss.measures.measurement import measure
-from parss.scans.measures import PeriodicSurface, ScanSurface, measure_scan
+from parss.scans.measures import FunctionSurface, ScanSurface, measure_scan
 
 LENGTH, SEEDS = 16, 64
 CUTS = {"periodic": None, "28 wide": (451, 335), "12 wide": (193, 147), "4 wide": (65, 49)}
@@ -38,7 +38,7 @@ def check_random_surfaces() -> None:
 def measured(whole: np.ndarray, cut: tuple[int, int] | None) -> list[float | None]:
     heights = whole[: cut[0], : cut[1]] if cut else whole
     length = SPACING[0] * heights.shape[0], SPACING[1] * heights.shape[1]
-    periodic = PeriodicSurface(Grid(whole.shape, length), whole.__getitem__)
+    periodic = FunctionSurface(Grid(whole.shape, length), whole.__getitem__)
     result = measure(ScanSurface(heights, length) if cut else periodic)
     relative = result.correlation_length and result.correlation_length / LENGTH
     return [result.roughness, relative, result.roughness_exponent]

@@ -13,7 +13,6 @@ import xarray
 from gwyfile.objects import GwyContainer, GwyDataField
 from numpy.testing import assert_allclose, assert_array_equal
 
-from parss.scans import arrays
 from parss.scans.height_map import BINARY_LIMIT, TEXT_LIMIT
 from parss.surfaces.scan_log import warnings
 
@@ -307,7 +306,7 @@ def test_size_limits(name, written, saved, phi, refusal_of):
 
 
 def test_compressed_mat_is_limited_by_its_values(monkeypatch, written, phi, refusal_of):
-    monkeypatch.setattr(arrays, "VALUE_LIMIT", 29)
+    monkeypatch.setattr("parss.scans.height_map.VALUE_LIMIT", 29)
     assert "has 30 values" in refusal_of(written("v7.mat", phi))
 
 

@@ -100,3 +100,8 @@ def test_only_a_strip_is_in_memory(ending, tmp_path, monkeypatch):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < phi.nbytes / 4 < (tmp_path / f"film.{ending}").stat().st_size
+
+
+def test_a_runs_series_is_never_overwritten(runs):
+    before = (series := runs[0].path / "series.csv").read_bytes()
+    assert exported(runs[0].path, series, status=2).read_bytes() == before

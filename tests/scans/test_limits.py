@@ -12,7 +12,6 @@ import scipy.io
 from gwyfile.objects import GwyContainer, GwyDataField
 
 from parss.errors import InputError
-from parss.scans import arrays
 from parss.scans.text import table
 
 TABLE = "0.5 1.5 -2.5 4\n3.5 0.25 7.5 1\n1.25 6.5 0.75 2\n"
@@ -54,7 +53,7 @@ def test_limit_on_an_array_that_is_read_in_parts(shape, tmp_path, refusal_of):
 def test_a_struct_is_limited_by_what_it_unpacks_to(monkeypatch, tmp_path, refusal_of):
     path = tmp_path / "zeros.mat"
     scipy.io.savemat(path, {"scan": {"z": np.zeros((400, 400))}}, do_compression=True)
-    monkeypatch.setattr(arrays, "VALUE_LIMIT", 100_000)
+    monkeypatch.setattr("parss.scans.height_map.VALUE_LIMIT", 100_000)
     assert "unpack to 160,0" in refusal_of(path)
 
 

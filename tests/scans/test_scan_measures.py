@@ -11,7 +11,7 @@ from scipy import stats
 import parss
 from parss.grid import Grid
 from parss.measures.measurement import measure
-from parss.scans.measures import PeriodicSurface, ScanSurface, measure_scan
+from parss.scans.measures import FunctionSurface, ScanSurface, measure_scan
 
 SPACING = np.array([1.0, 1.3])
 
@@ -49,7 +49,7 @@ def test_known_exponent_and_correlation_length(kind, alpha):
     for seed in range(4):
         whole = self_affine(seed, (525, 405), 16, alpha)
         grid = Grid(whole.shape, tuple(SPACING * whole.shape))
-        periodic = PeriodicSurface(grid, whole.__getitem__)
+        periodic = FunctionSurface(grid, whole.__getitem__)
         result = measure(as_scan(whole[:451, :335]) if kind == "cut out" else periodic)
         found.append((result.correlation_length, result.roughness_exponent, result.roughness))
     mean, error = np.mean(found, axis=0), stats.sem(found)

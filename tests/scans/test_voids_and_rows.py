@@ -86,7 +86,7 @@ def test_too_many_voids(monkeypatch, saved, refusal_of):
     assert "up to half" in refusal_of(saved(np.where(ROW > 3, np.nan, SADDLE)), fill_voids=True)
     with monkeypatch.context() as patch:
         patch.setattr("parss.scans.height_map.VALUE_LIMIT", 62)
-        assert "limit for --fill-voids is 62" in refusal_of(saved(SADDLE), fill_voids=True)
+        assert "62: crop it for --fill-voids" in refusal_of(saved(SADDLE), fill_voids=True)
     monkeypatch.setattr(corrections, "MOST_VOIDS", 6)
     assert "6 at most" in refusal_of(saved(np.where(ROW == 3, np.nan, SADDLE)), fill_voids=True)
 

@@ -47,13 +47,7 @@ def split(line: str, delimiter: str | None) -> list[str]:
     return fields
 
 
-def find_delimiter(lines: list[str]) -> str | None:
-    """The delimiter of most of these lines of numbers."""
-    votes = [_delimiter(line) for line in lines]
-    return max(dict.fromkeys(votes), key=votes.count)
-
-
-def _delimiter(line: str) -> str | None:
+def delimiter_of(line: str) -> str | None:
     unquoted = re.sub(r'"[^"]*"', "0", line).strip().rstrip(";")
     for delimiter in ";|":
         if delimiter in unquoted:

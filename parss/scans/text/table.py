@@ -5,8 +5,8 @@ import codecs
 import contextlib
 import csv
 import re
+import statistics
 from array import array
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import islice
@@ -127,9 +127,9 @@ def _table(
     if not sample:
         found = f"; line {lines[-1][0]} is {lines[-1][1][:40]!r}" if lines else ""
         raise InputError(f"{path} holds no rows of numbers{found}")
-    delimiter = dialect.find_delimiter(sample)
+    delimiter = statistics.mode(map(dialect.delimiter_of, sample))
     sample_rows = [dialect.split(line, delimiter) for line in sample]
-    width = Counter(map(len, sample_rows)).most_common(1)[0][0]
+    width = statistics.mode(map(len, sample_rows))
     margin = min(next((i for i, field in enumerate(row) if field), 0) for row in sample_rows)
 
     # A line such as `ID,0` might be a damaged row, unless a sure title follows it.
