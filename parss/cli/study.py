@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 from parss.errors import FINISHED, RESUMABLE, InputError
 from parss.parallel.launcher import launcher_rank
-from parss.settings.declarations import given_in, parse_setting
+from parss.settings.declarations import parse_setting
 from parss.studies.exponents import report as exponents_report
 from parss.studies.exponents import study as exponents
 from parss.studies.square import report as square_report
@@ -89,17 +89,13 @@ def _square(arguments: argparse.Namespace, output: Path) -> Study:
     if arguments.anisotropy is not None:
         values = (parse_setting("anisotropy", word) for word in arguments.anisotropy.split(","))
         plan = dataclasses.replace(plan, anisotropies=tuple(dict.fromkeys(values)))
-    square.finished_members(plan, output)
+    square.finished_runs(plan, output)
 
     def report() -> str | None:
         results = square.measure_study(plan, output)
         return square_report.write_report(results, output) if results.groups else None
 
-    members = [
-        Member(case.folder(output, seed), given_in(plan.settings(case, seed)))
-        for case, seed in plan.members
-    ]
-    return Study(members, report)
+    return Study([plan.member(case, seed, output) for case, seed in plan.members], report)
 
 
 def _exponents(arguments: argparse.Namespace, output: Path) -> Study:
@@ -108,15 +104,13 @@ def _exponents(arguments: argparse.Namespace, output: Path) -> Study:
     if arguments.presets is not None:
         names = (_one_of(plan.presets, word, "preset") for word in arguments.presets.split(","))
         plan = dataclasses.replace(plan, presets=tuple(dict.fromkeys(names)))
-    members = plan.members(output)
-    for member in members:
-        exponents.refuse_another_plan(member)
+    exponents.finished_runs(plan, output)
 
     def report() -> str | None:
         groups = exponents.measure_study(plan, output)
         return exponents_report.write_report(plan, groups, output) if groups else None
 
-    return Study(members, report)
+    return Study(plan.members(output), report)
 
 
 def _one_of(names: Collection[str], word: str, kind: str) -> str:

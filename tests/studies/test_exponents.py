@@ -68,8 +68,8 @@ def test_exact_films_give_the_exact_exponents(tmp_path, monkeypatch, capsys):
         found = line["exponents"][name]
         assert abs(found["mean"] - exact) < 4 * found["standard_error"] < 0.3 * exact
     # The roughness leaves out the mean height, whose variance 2t/area is 3% of the rate here.
-    assert plane["logarithmic_rate"]["mean"] == pytest.approx(0.97 / (4 * math.pi), rel=0.02)
-    assert line["logarithmic_rate"] is None
+    assert plane["square_roughness_rate"]["mean"] == pytest.approx(0.97 / (4 * math.pi), rel=0.02)
+    assert line["square_roughness_rate"] is None
 
     assert study("--quick", "--output", tmp_path) == 2
     assert "has another n than this study" in capsys.readouterr().err

@@ -58,7 +58,8 @@ def test_each_check_changes_one_thing():
         rtol[settings.rtol].add(name)
     assert (spacing[0.0167], spacing[0.05]) == ({"fine-grid"}, {"coarse-grid"})
     assert (side[25.6], rtol[1e-4]) == ({"large-box"}, {"tight-rtol"})
-    assert [len(table) for table in (spacing, side, rtol)] == [3, 2, 2]
+    assert side[51.2] == {"huge-box"}
+    assert [len(table) for table in (spacing, side, rtol)] == [3, 3, 2]
 
 
 def test_exponents_and_shifts_have_their_standard_errors(known):
@@ -110,7 +111,7 @@ def test_the_quick_study_runs_and_finds_the_facets_on_the_axes(launch, tmp_path)
     folder = tmp_path / "runs/square-quick"
     assert (folder / "table.txt").read_text("utf-8") in printed
     results = json.loads((folder / "results.json").read_text("utf-8"))
-    assert results["runs"] == {"finished": 5, "planned": 5}
+    assert results["runs"] == {"finished": 6, "planned": 6}
     exponents = results["cases"][0]["exponents"]
     assert exponents["energy"]["mean"] < 0 < exponents["roughness"]["mean"]
     for name in ("exponents", "checks", "films"):

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from parss.analysis.expectations import shorter_side
-from parss.analysis.fits import Estimate, estimate_mean, fit_logarithm
+from parss.analysis.fits import Estimate
 from parss.analysis.groups import Group
 from parss.analysis.quantities import GROWTH_EXPONENTS
 from parss.analysis.summary import group_to_dict, json_ready
@@ -78,7 +78,7 @@ def _blocks(groups: Groups, finished: int, planned: int) -> Iterator[str | Table
     exponents = (title for name in GROWTH_EXPONENTS for title in (name, "expected"))
     yield Table(("case", "seeds", "to t", *exponents, "skewness", "length/side"), rows)
     for group in groups.values():
-        if rate := _logarithmic_rate(group):
+        if rate := group.square_roughness_rate:
             yield f"{group.label}: the roughness squared grows as ({rate:.4f}) ln t"
 
 
@@ -92,14 +92,6 @@ def _at_the_end(group: Group) -> dict[str, Estimate | None]:
     return {"skewness": numbers["skewness"], "length_over_side": length and length * (1 / side)}
 
 
-def _logarithmic_rate(group: Group) -> Estimate | None:
-    """dW²/d ln t, where that is expected to be constant."""
-    if not ((law := group.expected.growth_law) and law.logarithmic):
-        return None
-    histories = (member.history("roughness") for member in group.members)
-    return estimate_mean([fit_logarithm(t, w**2, group.window).rate for t, w in histories])
-
-
 def _to_dict(group: Group) -> dict[str, Any]:
     return {
         **group_to_dict(group),
@@ -107,7 +99,7 @@ def _to_dict(group: Group) -> dict[str, Any]:
         "exponents": group.exponents | group.growth_exponents,
         "local_exponents": group.local_exponents | group.local_growth_exponents,
         "expected": group.expected.to_dict(),
-        "logarithmic_rate": _logarithmic_rate(group),
+        "square_roughness_rate": group.square_roughness_rate,
     }
 
 

@@ -7,11 +7,11 @@ from typing import Any
 from tqdm import tqdm
 
 from parss.analysis.groups import Group, average
-from parss.analysis.runs import measure_run
-from parss.errors import InputError
+from parss.analysis.runs import measure_run, warnings_of
+from parss.analysis.warnings import log_warnings
 from parss.settings.presets import ROUGHENING_PRESETS
-from parss.storage.paths import is_present
-from parss.storage.reader import StoredRun, read_run
+from parss.storage.reader import StoredRun
+from parss.studies.planned import finished_run
 from parss.sweeps.members import Member
 
 # A line's cells and end time. With so few cells a run can last longer than on a plane.
@@ -82,31 +82,28 @@ FULL = Plan()
 QUICK = replace(FULL, other_couplings=(1,), seeds=2, quick=True)
 
 
-def refuse_another_plan(member: Member) -> None:
-    """Raise an `InputError` if the member's folder holds a run with other settings."""
-    if run := _stored_run(member):
-        planned = member.settings
-        for name in member.given:
-            if getattr(run.settings, name) != getattr(planned, name):
-                raise InputError(
-                    f"{member.folder} has another {name} than this study: choose another --output"
-                )
+def finished_runs(plan: Plan, output: Path) -> dict[Case, list[StoredRun]]:
+    """For each case, the seeds that have finished. Refuses runs of another plan."""
+    members = {
+        case: [plan.member(case, seed, output) for seed in range(plan.seeds)] for case in plan.cases
+    }
+    return {
+        case: [run for one in seeds if (run := finished_run(one, one.given))]
+        for case, seeds in members.items()
+    }
 
 
 def measure_study(plan: Plan, output: Path) -> dict[Case, Group]:
     """The mean over the finished seeds, for each case that has any."""
     groups = {}
-    for case in tqdm(plan.cases, "measuring", unit="case", leave=False, delay=2, disable=None):
-        stored = (_stored_run(plan.member(case, seed, output)) for seed in range(plan.seeds))
-        runs = [measure_run(run.path.name, run) for run in stored if run and run.finished]
+    finished = finished_runs(plan, output)
+    for case in tqdm(finished, "measuring", unit="case", leave=False, delay=2, disable=None):
+        runs = [measure_run(run.path.name, run) for run in finished[case]]
         end = plan.given(case)["t_end"]
         window = (end / 10, end)
         for run in runs:
             run.fit(window)
+        log_warnings(warnings_of(runs))
         if runs:
             groups[case] = average(str(case), vars(case), runs, window)
     return groups
-
-
-def _stored_run(member: Member) -> StoredRun | None:
-    return read_run(member.folder) if is_present(member.folder / "config.toml") else None

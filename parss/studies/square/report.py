@@ -9,10 +9,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from parss.analysis.expectations import COMMON_QUANTITIES, DIRECTED_SIZES
 from parss.analysis.fits import Estimate, LocalExponent
 from parss.analysis.groups import Group
-from parss.analysis.runs import in_words
+from parss.analysis.quantities import COMMON_QUANTITIES, DIRECTED_SIZES, in_words
 from parss.analysis.tables import Table
 from parss.figures.exponents import draw_levels, draw_local_exponents
 from parss.figures.spectra import draw_slope_plane
@@ -31,9 +30,9 @@ from parss.studies.square.study import HUGE, REFERENCE, Results, Span
 
 _DPI = 150
 _QUANTITIES = (*COMMON_QUANTITIES, *DIRECTED_SIZES)
-Series = Sequence[tuple[str, str, str]]  # of a curve: its name, variant and quantity
+Curves = Sequence[tuple[str, str, str]]  # of each: its name, variant and quantity
 _NAMES = {"roughness": "roughness", "mound_size": "mound size", "energy": "1 / energy"}
-_REFERENCE_CURVES: dict[str, Series] = {
+_REFERENCE_CURVES: dict[str, Curves] = {
     "local exponent": [(name, REFERENCE, quantity) for quantity, name in _NAMES.items()],
     "local exponent of a size": [(in_words(size), REFERENCE, size) for size in DIRECTED_SIZES],
 }
@@ -137,18 +136,18 @@ def _films_figure(results: Results) -> Figure:
 
 
 @figure_style()
-def _local_figure(results: Results, rows: Mapping[str, Series]) -> Figure:
+def _local_figure(results: Results, rows: Mapping[str, Curves]) -> Figure:
     """Local exponents: a row of panels for each label, and a column for each anisotropy."""
     anisotropies, window = results.plan.anisotropies, results.plan.windows[0]
     figure, panels = new_figure(len(rows), len(anisotropies), size=(PAGE_WIDTH, 5))
     panels = np.reshape(panels, (len(rows), -1))
-    names = list(dict.fromkeys(name for series in rows.values() for name, _, _ in series))
+    names = list(dict.fromkeys(name for curves in rows.values() for name, _, _ in curves))
     styles = dict(zip(names, group_styles(len(names)), strict=True))
     key = {name: Line2D([], [], **style) for name, style in styles.items()}
-    for row, (label, series) in zip(panels, rows.items(), strict=True):
+    for row, (label, curves) in zip(panels, rows.items(), strict=True):
         for axes, b in zip(row, anisotropies, strict=True):
             axes.sharey(row[0])
-            for name, variant, quantity in series:
+            for name, variant, quantity in curves:
                 if group := results.find(b, variant, window):
                     draw_local_exponents(axes, _growth(group, quantity, window[0]), **styles[name])
                     key |= draw_levels(axes, group.members[0].expected.exponents("mound_size"))

@@ -14,8 +14,10 @@ from parss.analysis.groups import Group, average
 from parss.analysis.runs import RunAnalysis, measure_run
 from parss.analysis.summary import group_to_dict, json_ready
 from parss.errors import InputError
-from parss.settings.declarations import Settings
-from parss.storage.reader import read_run
+from parss.settings.declarations import Settings, given_in
+from parss.storage.reader import StoredRun
+from parss.studies.planned import finished_run
+from parss.sweeps.members import Member
 from parss.version import __version__
 
 Span = tuple[float, float]
@@ -66,6 +68,9 @@ class Plan:
     def members(self) -> list[tuple[Case, int]]:
         """Each case and seed. Every case gets its first seeds before any gets more."""
         return [(case, seed) for seed in range(self.seeds) for case in self.cases]
+
+    def member(self, case: Case, seed: int, output: Path) -> Member:
+        return Member(case.folder(output, seed), given_in(self.settings(case, seed)))
 
     def settings(self, case: Case, seed: int) -> Settings:
         start, end = self.windows[0][0], self.end * case.variant.duration
@@ -135,29 +140,20 @@ class Results:
         return json_ready({"version": __version__, "plan": self.plan, "runs": runs, "cases": cases})
 
 
-def finished_members(plan: Plan, output: Path) -> list[tuple[Case, int]]:
-    """The cases and seeds that have finished. Raises InputError for runs of another plan."""
-    finished = []
-    for case, seed in plan.members:
-        if not ((folder := case.folder(output, seed)) / "config.toml").is_file():
-            continue
-        run, planned = read_run(folder), plan.settings(case, seed)
-        for name in _PLANNED_SETTINGS:
-            if getattr(run.settings, name) != getattr(planned, name):
-                raise InputError(
-                    f"{folder} has another {name} than this study: choose another --output"
-                )
-        if run.finished:
-            finished.append((case, seed))
-    return finished
+def finished_runs(plan: Plan, output: Path) -> list[tuple[Case, StoredRun]]:
+    """The runs that have finished, with their cases. Refuses runs of another plan."""
+    return [
+        (case, run)
+        for case, seed in plan.members
+        if (run := finished_run(plan.member(case, seed, output), _PLANNED_SETTINGS))
+    ]
 
 
 def measure_study(plan: Plan, output: Path) -> Results:
     measured: dict[Case, list[RunAnalysis]] = {case: [] for case in plan.cases}
-    members = finished_members(plan, output)
-    for case, seed in tqdm(members, "measuring", unit="run", leave=False, delay=2, disable=None):
-        folder = case.folder(output, seed)
-        measured[case].append(measure_run(folder.name, read_run(folder)))
+    finished = finished_runs(plan, output)
+    for case, run in tqdm(finished, "measuring", unit="run", leave=False, delay=2, disable=None):
+        measured[case].append(measure_run(run.path.name, run))
     groups = {}
     for case, runs in measured.items():
         label = f"b = {case.anisotropy:g}, {case.variant.name}"
