@@ -97,9 +97,8 @@ def _history_row(
         height, change, new = now[j], now[j] - before[j], phi[j]
         d0, d1, d2 = differences[0][j], differences[1][j], differences[2][j]
         if guessing:
-            older = (g0 * d0 + g1 * d1 + g2 * d2) + (
-                g3 * differences[3][j] + g4 * differences[4][j]
-            )
+            d3, d4 = differences[3][j], differences[4][j]
+            older = (g0 * d0 + g1 * d1 + g2 * d2) + (g3 * d3 + g4 * d4)
             phi[j] = new = (height + (guess_0 + guess_change * change)) + older
         if narrowed:
             heights[j] = new

@@ -89,7 +89,7 @@ class Newton:
 
         def bind_move() -> Call:
             summing = reducing(world, numbers_of(system.move_sums))
-            return in_turn(system.moving(phi, directions), world.meter.lapping("stencils"), summing)
+            return in_turn(system.moving(phi, directions), summing)
 
         passes = workspace.once("iteration", lambda: self._passes(r, directions, products))
         calls = [*map(preconditioner.applying, directions), *passes]

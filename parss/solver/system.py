@@ -135,7 +135,8 @@ class System:
     def moving(self, phi: Field, directions: Sequence[Field]) -> Call:
         """The call that makes `move` along three directions. Its sums are this block's alone."""
         fields = (field.cells for field in (phi, *directions))
-        return move_along.bind(*fields, self.move, self.move_sums)
+        lap = self.domain.world.meter.lapping("stencils")
+        return in_turn(move_along.bind(*fields, self.move, self.move_sums), lap)
 
     def work_field(self, name: str, like: Field) -> Field:
         """A work array with the precision of `like`."""

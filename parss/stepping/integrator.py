@@ -29,10 +29,12 @@ from parss.stepping.scheme import Scheme, StepCounts
 
 OPERATORS_KEPT = 4  # adaptive steps alternate among a few
 CONFIRM_EVERY = 32  # steps: so often, the true residual tests the solver's prediction of it
+SINGLE_ROUND_OFF = 2**29  # float32's, over float64's
 TIGHTEST_SINGLE = 2e-5  # tolerance for a float32 residual: error estimates magnify its noise
 LINE_ROWS = 10  # that an array of a single row has on average, with its ghost rows
 
 Action = Callable[[], None]
+_Solves = dict[tuple[Field, type], Action]  # by the level solved for, and the residual's precision
 
 
 class Integrator(Scheme):
@@ -59,13 +61,10 @@ class Integrator(Scheme):
         self._preconditioners = Preconditioners(
             domain, system.workspace, settings.preconditioner, tuning_for(settings.solver)
         )
-        # For each L: its preconditioner, and solves by the history's level and by precision.
-        self._prepared: dict[
-            LinearOperator, tuple[Preconditioner, dict[tuple[Field, type], Action]]
-        ] = {}
+        self._prepared: dict[LinearOperator, tuple[Preconditioner, _Solves]] = {}
         self._start = StepStart()
         self._formula: StepFormula | None = None
-        self._convex = settings.scheme == "convex" and not settings.adaptive
+        self._convex = settings.scheme == "convex"
         self._scratch: dict[type, np.ndarray] = {
             dtype: scratch_rows(RESIDUAL_ROWS + 3, domain.block_shape[1], GHOSTS, dtype)
             for dtype in (np.float32, np.float64)
@@ -162,7 +161,7 @@ class Integrator(Scheme):
     def _precision(self) -> type:
         """That of the posed solve's residual: float32 if its round-off is within the tolerance."""
         solve = self.system.solve
-        suffices = solve.tolerance > max(solve.round_off * 2**29, TIGHTEST_SINGLE)
+        suffices = solve.tolerance > max(solve.round_off * SINGLE_ROUND_OFF, TIGHTEST_SINGLE)
         in_range = 1e-12 < solve.size < 1e12
         return np.float32 if suffices and in_range and self.system.linearised else np.float64
 
