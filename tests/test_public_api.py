@@ -36,7 +36,8 @@ DOCUMENTED = list(documented())
 
 @pytest.mark.parametrize(("name", "checks"), DOCUMENTED, ids=[name for name, _ in DOCUMENTED])
 def test_arguments_and_results_are_documented(name, checks):
-    if name == "Settings":  # docs/settings.md lists its keywords, from their declarations.
+    # docs/settings.md lists the keywords of Settings, and only parss makes the other two.
+    if name in ("Settings", "Run", "Snapshot"):
         checks = checks - {"PR01", "PR02", "PR03"}
     assert [error for error in validate(f"parss.{name}")["errors"] if error[0] in checks] == []
 

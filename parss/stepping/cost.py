@@ -63,7 +63,7 @@ FITTED_EPSILON, FITTED_SIDE, FITTED_RTOL, FITTED_TOL, FITTED_DT = 0.03, 6.4, 1e-
 MARGIN = 12  # ghost cells and padding that a block also works on, along each axis
 LEAST_EFFICIENCY = 0.25  # ranks that reach less than this are mostly wasted
 TYPICAL_ITERATIONS = 3
-LINEARISATIONS = 2  # in a usual step that BiCGStab solves
+LINEARISATIONS = 1.5  # on average, in a step that BiCGStab solves
 _DOUBLE = np.dtype(np.float64)
 
 

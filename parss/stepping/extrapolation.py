@@ -24,8 +24,8 @@ from parss.stepping.history import History
 
 REVIEW_EVERY = 4  # steps
 SAMPLED_ROWS = 16  # of the whole grid, so that the layout does not affect the choice
-FLOOR = 0.25  # of the bound on the RMS: a cell with less error than this is taken to be at rest
-ACTIVE_ALLOWANCE = 9  # the typical error of the other cells may be this many times that bound
+FLOOR = 0.02  # of the bound on the RMS: a cell with less error than this is taken to be at rest
+ACTIVE_ALLOWANCE = 10  # the typical error of the other cells may be this many times that bound
 
 
 class Predictor:

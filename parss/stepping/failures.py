@@ -49,4 +49,4 @@ def with_cause(failure: RunError, settings: Settings, time: float) -> RunError:
             f"the film blew up after t = {time:.6g}: {energy.in_words} is unbounded below, so "
             "steep slopes grow without limit. Add a term that rises with the slope"
         )
-    return failure
+    return RunError(str(failure))  # the public class

@@ -30,7 +30,8 @@ from parss.stepping.scheme import Scheme, StepCounts
 OPERATORS_KEPT = 4  # adaptive steps alternate among a few
 CONFIRM_EVERY = 32  # steps: so often, the true residual tests the solver's prediction of it
 SINGLE_ROUND_OFF = 2**29  # float32's, over float64's
-TIGHTEST_SINGLE = 2e-5  # tolerance for a float32 residual: error estimates magnify its noise
+# `tol` or `rtol`. A float32 residual makes results differ 100 times as much between layouts.
+TIGHTEST_SINGLE = 1e-3
 LINE_ROWS = 10  # that an array of a single row has on average, with its ghost rows
 
 Action = Callable[[], None]
@@ -160,8 +161,9 @@ class Integrator(Scheme):
 
     def _precision(self) -> type:
         """That of the posed solve's residual: float32 if its round-off is within the tolerance."""
-        solve = self.system.solve
-        suffices = solve.tolerance > max(solve.round_off * SINGLE_ROUND_OFF, TIGHTEST_SINGLE)
+        solve, settings = self.system.solve, self.settings
+        loose = (settings.rtol if settings.adaptive else settings.tol) >= TIGHTEST_SINGLE
+        suffices = loose and solve.tolerance > solve.round_off * SINGLE_ROUND_OFF
         in_range = 1e-12 < solve.size < 1e12
         return np.float32 if suffices and in_range and self.system.linearised else np.float64
 

@@ -10,6 +10,7 @@ from parss.compiler import simd
 from parss.compiler.arguments import Doubles, Numbers, Singles, SlopeFormula, Work
 from parss.compiler.calls import Kernel
 from parss.compiler.simd import (
+    absolute,
     along_line,
     along_lines,
     cell,
@@ -54,7 +55,7 @@ def arithmetic(x: Work, wide: Doubles, j: int, columns: int, out: Doubles, sums:
     row(out, 6)[0], row(out, 7)[0] = larger(a, b), shifted(a, b)
     row(out, 8)[0], row(out, 9)[0] = within((a, c), j, columns)
     row(out, 10)[0], row(out, 11)[0] = within(b, j, columns), multiply_add(0.3, a, b)
-    row(out, 12)[0], row(out, 13)[0] = a / b, square_root(a * a)
+    row(out, 12)[0], row(out, 13)[0] = a / b, square_root(absolute(a))
     sums[0], sums[1], sums[2] = total(a), largest(a), cell(row(x, 0), j + 1)
 
 
@@ -71,7 +72,7 @@ def test_arithmetic_loads_masks_and_sums(dtype, j, columns):
     expected = [a + b, a - 0.1, 3 * a, a * c, c.astype(dtype), np.full(LANES, 0.1, dtype)]
     expected += [np.maximum(a, b), np.r_[a[-1], b[:-1]], a * inside, c * inside, b * inside]
     np.testing.assert_array_equal(out[:11], expected)
-    np.testing.assert_array_equal(out[12:], [a / b, np.sqrt(a * a)])
+    np.testing.assert_array_equal(out[12:], [a / b, np.sqrt(abs(a))])
     factor = Fraction(float(dtype(0.3)))
     fused = [float(factor * Fraction(u) + Fraction(v)) for u, v in np.c_[a, b].tolist()]
     assert (out[11] == dtype(fused)).all() or (out[11] == 0.3 * a + b).all()
