@@ -57,7 +57,7 @@ class Counts(NamedTuple):
 SECONDS = Work(
     1.7e-5, 6.1e-9, 8e-5, 2.1e-10, 1e-9, 1e-4, 1e-8, 3.1e-10, 1.7e-5, 5.1e-10, 4.3e-6, 8.4e-10, 0
 )
-COUNTS = Counts(620, 1240, 0.19, 0.0345, 0.72, 2.0)
+COUNTS = Counts(622, 1240, 0.225, 0.0205, 0.813, 2.12)
 FITTED_EPSILON, FITTED_SIDE, FITTED_RTOL, FITTED_TOL, FITTED_DT = 0.03, 6.4, 1e-6, 1e-9, 1e-3
 
 MARGIN = 12  # ghost cells and padding that a block also works on, along each axis

@@ -69,7 +69,9 @@ def _write_positions(path: Path, snapshot: Snapshot) -> None:
     with contextlib.suppress(*MALFORMED), open_to_read(path) as file:
         if file["xy"].attrs["grid"].tolist() == grid:
             return
-    shape, tile = snapshot.shape, tuple(min(cells, _TILE) for cells in snapshot.shape)
+    shape = snapshot.shape
+    # On a small grid, compressing whole tiles would delay the first step.
+    tile = tuple(min(cells, _TILE, max(_TILE // 4, cells // 8)) for cells in shape)
     # Built in memory, where it is small, because HDF5 reports a full disk badly.
     with h5py.File(image := io.BytesIO(), "w") as file:
         both = _compressed(file, "xy", (*shape, 2), (*tile, 1))
