@@ -96,6 +96,7 @@ def test_a_runs_tables_and_figures_are_in_its_units_and_its_json_is_not(tmp_path
     assert curvature.get_array().max() == pytest.approx(0.5 * (2 * np.pi / 128) ** 2, rel=0.01)
 
 
+@pytest.mark.slow
 def test_the_flags_reach_the_scan(tmp_path, capsys):
     heights = HEIGHTS + np.random.default_rng(0).normal(size=SHAPE[1])
     heights[5, 7] = np.nan

@@ -39,6 +39,7 @@ def assert_second_order(values, exact, extrapolated):
     assert exact + (4 * errors[-1] - errors[-2]) / 3 == pytest.approx(exact, rel=extrapolated)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("case", "exact"), CONTINUUM, ids=lambda value: str(value)[:40])
 def test_the_continuum_is_approached_at_second_order(case, exact):
     case = {**WAVES, **case, "adaptive": True, "rtol": 1e-8}
@@ -57,6 +58,7 @@ def test_li_and_lius_film_without_slope_selection_is_approached_at_second_order(
         assert_second_order([(row.energy, row.roughness) for row in rows], exact, 2e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stepping", [{"scheme": "implicit"}, {"adaptive": True}], ids=str)
 @pytest.mark.parametrize("solver", ["newton", "pncg"])
 def test_square_at_b_1_is_slope_selection(stepping, solver):
@@ -96,6 +98,7 @@ def test_the_convex_schemes_modified_energy_never_rises(model, dt):
     assert (np.diff(energies) <= 1e-12 * abs(energies[1:])).all()
 
 
+@pytest.mark.slow
 def test_without_slope_selection_the_energy_falls_towards_its_bound():
     rows = history_of(
         simulation(model="no-slope-selection", n=32, length=0.8, adaptive=True, t_end=1e4)
@@ -113,6 +116,7 @@ def test_the_logarithm_keeps_its_digits_on_flat_films_and_steep_ones(slope):
     assert film.diagnostics().energy == pytest.approx(-2 * math.log1p(slope**2), rel=1e-15, abs=0)
 
 
+@pytest.mark.slow
 def test_every_function_of_a_formula_is_differentiated_and_compiled():
     """One backward Euler step, against F′ by complex differences in NumPy."""
     text = (
@@ -172,6 +176,7 @@ def test_what_does_not_hold_for_a_model_is_refused_with_the_reason(case, reason)
         simulation(**NOISE, **case)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("adaptive", [False, True])
 def test_an_energy_unbounded_below_fails_clearly(adaptive, caplog):
     with pytest.raises(parss.RunError, match=r"blew up .* unbounded below"):

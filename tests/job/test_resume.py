@@ -83,6 +83,7 @@ def test_other_rank_counts_agree_to_solver_accuracy(tmp_path, launch):
         assert set(np.diff(moved.series["step"])) == {1}
 
 
+@pytest.mark.slow
 @both_steppings
 @pytest.mark.parametrize("checkpoint", [None, 7])
 def test_records_made_after_the_last_checkpoint_are_not_repeated(tmp_path, stepping, checkpoint):

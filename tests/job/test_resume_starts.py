@@ -44,6 +44,7 @@ def test_another_array_is_refused(tmp_path):
     assert files(tmp_path) == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stepping", STEPPING)
 @pytest.mark.parametrize("fate", ["goes on", "is deleted", "moves with it"])
 def test_the_same_command_resumes_a_continued_film(tmp_path, monkeypatch, stepping, fate):

@@ -58,6 +58,7 @@ def test_replacing_equals_giving_at_once(first, second):
         assert twin.replace(**second) == Settings(**first | second)
 
 
+@pytest.mark.slow
 @given(choices | st.sampled_from([{"energy_density": "p^2", "start_from": "a"}]))
 def test_every_description_of_settings_gives_them_back(chosen):
     settings = Settings(**chosen)

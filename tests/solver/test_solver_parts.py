@@ -152,6 +152,7 @@ def test_the_fft_from_numpy_gives_the_same_field(monkeypatch):
     assert np.abs(finished(**case).field() - with_fftw).max() < 1e-11
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("preconditioner", ["fft", "polynomial", "multigrid"])
 @pytest.mark.parametrize(
     ("solver", "each_iteration", "each_step"), [("pncg", 2, 1), ("newton", 1, 2)]

@@ -51,6 +51,7 @@ def test_second_order_in_time_alone(exact_in_time, scheme):
     assert orders([(field - exact).std() for field in fields]) == pytest.approx(2, abs=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("order", "spread"), [(2, 0.4), (3, 0.2), (4, 0.1), (5, 0.05)])
 def test_bdf_keeps_its_order_on_random_step_sequences(exact_in_time, order, spread):
     case, exact = exact_in_time
@@ -89,6 +90,7 @@ def test_the_modified_energy_never_rises(dt):
     assert energies[-1] < energies[0]
 
 
+@pytest.mark.slow
 def test_the_mean_does_not_drift_in_a_hundred_thousand_steps():
     film = simulation(n=(16, 15), length=0.6, dt=1e-5, t_end=1)
     mean = film.field().mean()
@@ -102,6 +104,7 @@ def iterations_a_step(preconditioner, sides):
     return [finished(n=n, **case).diagnostics().total_iterations / 10 for n in sides]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("preconditioner", "sides"),
     [("fft", (64, 128, 256, 512, 1024)), ("polynomial", (64, 128, 512))],

@@ -127,6 +127,7 @@ def test_an_adaptive_snapshot_shows_the_film_at_its_time(tmp_path):
     assert distance(inside.read(), last_field(fine.path)) < 1e-4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stepping", STEPPING)
 def test_output_never_changes_the_trajectory(tmp_path, stepping):
     bare = parss.Simulation(parss.Settings(**FILM, **STEPPING[stepping]))

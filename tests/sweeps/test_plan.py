@@ -56,6 +56,7 @@ texts = st.text(
 awkward = texts | st.sampled_from(["..", "../x", "/", "A", "a", "a/b", "a-b", "a.", "x" * 300])
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(st.lists(st.tuples(awkward, awkward), min_size=2, max_size=6, unique=True))
 def test_any_values_give_safe_and_distinct_names(pairs):
