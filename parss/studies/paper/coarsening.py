@@ -6,6 +6,7 @@ from contextlib import closing
 from dataclasses import dataclass, replace
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from parss.analysis.differences import rms_difference
 from parss.analysis.fits import PowerLaw, fit_power_law
@@ -79,12 +80,12 @@ def perform(study: Study) -> Report:
     )
     pictured = [Frame.of(_snapshot_at(adaptive, time), Units()) for time in shown]
     study.save_figure("snapshots", lambda: surface_figure(pictured))
-    study.save_figure(
-        "coarsening",
-        lambda: coarsening_figure(
-            [average("", {}, [replace(measure_run("", adaptive), fits=fits)], plan.window)]
-        ),
-    )
+
+    def draw_laws() -> Figure:
+        member = replace(measure_run("", adaptive), fits=fits)
+        return coarsening_figure([average("adaptive steps", {}, [member], plan.window)])
+
+    study.save_figure("coarsening", draw_laws)
     distance = launched_world().on_first(
         lambda: rms_difference(_snapshot_at(adaptive, end), continued.snapshots[-1])
     )
