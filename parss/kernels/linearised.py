@@ -11,11 +11,12 @@ formed in the first two, and every later g goes into the third.
 
 from parss.compiler.arguments import SingleStack, Work, record
 from parss.compiler.calls import Kernel
-from parss.compiler.simd import like, multiply_add, row, shifted, total, within
+from parss.compiler.simd import like, multiply_add, prefetch, row, shifted, total, within
 from parss.kernels.move import Move, combination
 from parss.kernels.residual import GHOSTS, Coefficients
 from parss.kernels.stencils import diagonals, laplacian_above, rows_around, vectors
 
+AHEAD = 512  # cells: the processor alone does not fetch seven arrays early enough
 PRODUCT_ROWS = 3  # scratch: two rows of Δg, and the flux that comes down from the row above
 
 
@@ -64,6 +65,8 @@ def multiply(
         aa, ab, bb = row(stiffness[0], i), row(stiffness[1], i), row(stiffness[2], i)
         last_a = last_b = r_g = g_hg = r_hg = hg_hg = hg_hp = like(g, 0)
         for j in vectors(-1, columns + 1):
+            for upcoming in (around[2], aa, ab, bb, row(r, i), row(h_p, i), row(h_g, i)):
+                prefetch(upcoming, j + AHEAD)
             # Every load of g comes before the first store, which lets LLVM share them.
             value, (a, b) = around[0][j], diagonals(around[0], around[1], j)
             curvature = laplacian_above(around[2][j], around, j, aspect)
