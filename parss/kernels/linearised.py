@@ -65,8 +65,10 @@ def multiply(
         aa, ab, bb = row(stiffness[0], i), row(stiffness[1], i), row(stiffness[2], i)
         last_a = last_b = r_g = g_hg = r_hg = hg_hg = hg_hp = like(g, 0)
         for j in vectors(-1, columns + 1):
-            for upcoming in (around[2], aa, ab, bb, row(r, i), row(h_p, i), row(h_g, i)):
-                prefetch(upcoming, j + AHEAD)
+            for work in (around[2], row(r, i), row(h_p, i), row(h_g, i)):
+                prefetch(work, j + AHEAD)
+            for entry in (aa, ab, bb):
+                prefetch(entry, j + AHEAD)
             # Every load of g comes before the first store, which lets LLVM share them.
             value, (a, b) = around[0][j], diagonals(around[0], around[1], j)
             curvature = laplacian_above(around[2][j], around, j, aspect)
