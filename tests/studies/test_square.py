@@ -28,7 +28,7 @@ def study(*arguments):
 
 @pytest.fixture
 def known(tmp_path):
-    """The coarse grid's runs are unfinished."""
+    """The runs of the coarse grid and of the huge box are unfinished."""
     for case, seed in PLAN.members:
         settings = PLAN.settings(case, seed)
         times = (0.1, 0.3, 1, settings.t_end) if case.variant.name in OFFSETS else (0.1,)
@@ -76,6 +76,13 @@ def test_exponents_and_shifts_have_their_standard_errors(known):
     assert cases["tight-rtol"]["shifts"]["roughness"] == pytest.approx(
         {"mean": 0.002, "standard_error": 0, "count": 3}
     )
+
+
+def test_the_report_leads_with_the_largest_box_that_has_finished(known, capsys):
+    assert study("--output", known, "--report", "--anisotropy", 0.5, "--seeds", 3) == 0
+    largest, _ = capsys.readouterr().out.split("Exponents of the reference film")
+    assert "Exponents of the large-box film" in largest
+    assert "0.240 ± 0.021" in largest
 
 
 @pytest.mark.parametrize(

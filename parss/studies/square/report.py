@@ -26,16 +26,12 @@ from parss.figures.style import (
     save_text,
 )
 from parss.figures.surfaces import surface_pictures
-from parss.studies.square.study import HUGE, REFERENCE, Results, Span
+from parss.studies.square.study import REFERENCE, Results, Span
 
 _DPI = 150
 _QUANTITIES = (*COMMON_QUANTITIES, *DIRECTED_SIZES)
 Curves = Sequence[tuple[str, str, str]]  # of each: its name, variant and quantity
 _NAMES = {"roughness": "roughness", "mound_size": "mound size", "energy": "1 / energy"}
-_REFERENCE_CURVES: dict[str, Curves] = {
-    "local exponent": [(name, REFERENCE, quantity) for quantity, name in _NAMES.items()],
-    "local exponent of a size": [(in_words(size), REFERENCE, size) for size in DIRECTED_SIZES],
-}
 
 
 def write_report(results: Results, output: Path) -> str:
@@ -43,11 +39,16 @@ def write_report(results: Results, output: Path) -> str:
     text = "\n\n".join(str(part) for part in _parts(results) if part) + "\n"
     save_text(text, output / "table.txt")
     save_text(json.dumps(results.to_dict()), output / "results.json")
+    box = results.largest_box
+    exponents = {
+        "local exponent": [(name, box, quantity) for quantity, name in _NAMES.items()],
+        "local exponent of a size": [(in_words(size), box, size) for size in DIRECTED_SIZES],
+    }
     checks = {
         f"exponent of {name}": [(one.name, one.name, quantity) for one in results.plan.variants]
         for name, quantity in (("the roughness", "roughness"), ("1 / energy", "energy"))
     }
-    for name, rows in (("exponents", _REFERENCE_CURVES), ("checks", checks)):
+    for name, rows in (("exponents", exponents), ("checks", checks)):
         save_figure(_local_figure(results, rows), output / f"{name}.png", _DPI)
     save_figure(_films_figure(results), output / "films.png", _DPI)
     return text
@@ -62,13 +63,14 @@ def _parts(results: Results) -> Iterator[str | Table]:
     )
     for window in plan.windows:
         times = "from t = {:g} to {:g}".format(*window)
-        if table := _exponent_table(results, window):
-            yield from (f"Exponents of the reference film, {times}", table)
+        for variant in dict.fromkeys((results.largest_box, REFERENCE)):
+            if table := _exponent_table(results, variant, window):
+                yield from (f"Exponents of the {variant} film, {times}", table)
         if table := _check_table(results, window):
             yield from (f"Checks, {times}: an exponent's shift is from the reference film's", table)
 
 
-def _exponent_table(results: Results, window: Span) -> Table:
+def _exponent_table(results: Results, variant: str, window: Span) -> Table:
     rows = [
         (
             f"{b:g}",
@@ -76,7 +78,7 @@ def _exponent_table(results: Results, window: Span) -> Table:
             *(_cell(group.exponents, quantity, len(group.members)) for quantity in _QUANTITIES),
         )
         for b in results.plan.anisotropies
-        if (group := results.find(b, REFERENCE, window))
+        if (group := results.find(b, variant, window))
     ]
     return Table(("b", "seeds", *map(in_words, _QUANTITIES)), rows)
 
@@ -116,7 +118,7 @@ def _films_figure(results: Results) -> Figure:
     anisotropies = results.plan.anisotropies
     figure, panels = new_figure(2, len(anisotropies), size=(0.4 + 2.6 * len(anisotropies), 4.6))
     for b, (above, below) in zip(anisotropies, np.reshape(panels, (2, -1)).T, strict=True):
-        if (group := results.find(b, HUGE, results.plan.windows[0])) is None:
+        if (group := results.find(b, results.largest_box, results.plan.windows[0])) is None:
             finish_axes(above, "", "")
             finish_axes(below, "", "")
             continue

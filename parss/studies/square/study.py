@@ -36,7 +36,7 @@ class Variant:
     tightness: float = 1  # divides rtol
 
 
-HUGE, REFERENCE = "huge-box", "reference"
+REFERENCE = "reference"
 
 
 @dataclass(frozen=True)
@@ -97,7 +97,7 @@ FULL = Plan(
     end=100,
     windows=((1, 10), (10, 100), (100, 1000)),
     variants=(
-        Variant(HUGE, box=4),
+        Variant("huge-box", box=4),
         Variant("large-box", box=2),
         Variant(REFERENCE, duration=10),
         # The barrier that pins a ridge falls exponentially with ε/h, so this is ample.
@@ -121,6 +121,11 @@ class Results:
     @property
     def finished_runs(self) -> int:
         return sum(len(g.members) for g in self.groups.values() if g.window == self.plan.windows[0])
+
+    @property
+    def largest_box(self) -> str:
+        """The name of the variant with the largest box, of those that have a finished run."""
+        return max((case.variant for case, _ in self.groups), key=lambda one: one.box).name
 
     def shifts(self, case: Case, window: Span) -> dict[str, Estimate]:
         """A case's exponents less those of the reference film."""
