@@ -82,7 +82,10 @@ def load_kernels(settings: Settings) -> None:
     n_x, n_y = shape = min(grid.shape[0], 32), min(grid.shape[1], 32)
     tiny = Grid(shape, (n_x * grid.spacing[0], n_y * grid.spacing[1]))
     domain = Domain(World(), tiny, split_grid(shape, 1))
-    scheme_of(settings)(domain, settings.replace(preconditioner="multigrid")).fill_ghosts()
+    scheme = scheme_of(settings)(domain, settings.replace(preconditioner="multigrid"))
+    scheme.load_kernels()
+    meter = EnergyMeter(domain, equation_of(settings).energy, settings.epsilon)
+    meter.measure(scheme.surface(0.0)[0])
 
 
 def plan_layout(settings: Settings, ranks: int) -> tuple[Grid, Layout]:

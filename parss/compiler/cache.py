@@ -21,6 +21,7 @@ from parss.compiler.target import FEATURES, LANES, PROCESSOR, target_machine
 LONGEST_WAIT = 120  # seconds, for another process that is compiling and may have been suspended
 
 compiling = threading.Event()  # set while this process compiles, or waits for one that does
+compiled: list[str] = []  # the kernels that it has compiled or waited for
 
 _CHECKSUM = hashlib.sha256().digest_size
 _IMPORT = re.compile(rb"from (parss[\w.]*) import (\([^)]*|.*)|import (parss[\w.]*)")
@@ -35,6 +36,7 @@ def load(function: Callable[..., None], signature: tuple[Any, ...]) -> int:
         if not (code := _read(name)):
             with _compilation_lock():
                 code = _read(name) or _compile(function, signature, name)
+            compiled.append(name)
         engine = _engine()
         engine.add_object_file(llvm.ObjectFileRef.from_data(code))
         engine.finalize_object()

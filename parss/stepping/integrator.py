@@ -66,6 +66,8 @@ class Integrator(Scheme):
         self._start = StepStart()
         self._formula: StepFormula | None = None
         self._convex = settings.scheme == "convex"
+        tolerance = settings.rtol if settings.adaptive else settings.tol
+        self._allows_single = linearised and tolerance >= TIGHTEST_SINGLE
         self._scratch: dict[type, np.ndarray] = {
             dtype: scratch_rows(RESIDUAL_ROWS + 3, domain.block_shape[1], GHOSTS, dtype)
             for dtype in (np.float32, np.float64)
@@ -97,6 +99,11 @@ class Integrator(Scheme):
     def fill_ghosts(self) -> None:
         self.history.fill_ghosts()
         self.prepare(self.next_operator())
+
+    def load_kernels(self) -> None:
+        super().load_kernels()
+        if self._allows_single:
+            self.prepare(self.next_operator(), np.float32)
 
     @property
     def last_step(self) -> float:
@@ -161,11 +168,10 @@ class Integrator(Scheme):
 
     def _precision(self) -> type:
         """That of the posed solve's residual: float32 if its round-off is within the tolerance."""
-        solve, settings = self.system.solve, self.settings
-        loose = (settings.rtol if settings.adaptive else settings.tol) >= TIGHTEST_SINGLE
-        suffices = loose and solve.tolerance > solve.round_off * SINGLE_ROUND_OFF
+        solve = self.system.solve
+        suffices = solve.tolerance > solve.round_off * SINGLE_ROUND_OFF
         in_range = 1e-12 < solve.size < 1e12
-        return np.float32 if suffices and in_range and self.system.linearised else np.float64
+        return np.float32 if self._allows_single and suffices and in_range else np.float64
 
     def count_step(self, time: float, order: int, iterations: int) -> None:
         progress = self.progress

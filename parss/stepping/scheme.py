@@ -87,6 +87,10 @@ class Scheme:
     def fill_ghosts(self) -> None:
         """Make ready to step, once the cells of `fields()` have been filled."""
 
+    def load_kernels(self) -> None:
+        """Load now the kernels that most runs would load in their first steps."""
+        self.fill_ghosts()
+
     @property
     def residuals(self) -> list[float]:
         """RMS(r) over the roughness in the last solve: of the guess, then after each iteration."""

@@ -3,6 +3,7 @@
 import json
 import logging
 import os
+import shutil
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from launching import ROOT
 import parss
 from parss import Settings, Simulation
 from parss.cli import main
+from parss.compiler.cache import _cache_folder
 from parss.parallel.world import World
 from parss.studies.bench.growth import from_grown_tiles, usual_growth_time
 
@@ -51,6 +53,26 @@ def test_memory_less_the_interpreter_is_about_that_of_the_fields(launch):
     # Three levels and f in float64 are the least that the scheme can do with.
     assert 32 < result["peak_bytes_per_cell"] < 200
     assert result["interpreter_bytes"] > 30e6
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("flags", "missing", "is_late"),
+    [
+        (("--tol", 1e-3), "step_residual_*", False),
+        (("--adaptive", "--rtol", 1e-2), "line_sums_*", True),  # Newton hands over to pncg.
+    ],
+)
+def test_compiling_comes_before_the_timing_or_is_warned_of(
+    launch, tmp_path, flags, missing, is_late
+):
+    command = "bench", "--n", 128, *flags
+    launch(*command)
+    copy = tmp_path / "cache/parss/kernels"
+    shutil.copytree(_cache_folder(), copy, ignore=shutil.ignore_patterns(missing))
+    job = launch(*command, env={"NUMBA_CACHE_DIR": str(tmp_path / "cache")})
+    assert any(copy.glob(missing))
+    assert ("run the command again" in job.stderr) == is_late
 
 
 @pytest.mark.slow

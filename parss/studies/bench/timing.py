@@ -2,6 +2,7 @@
 
 import contextlib
 import copy
+import logging
 import os
 import platform
 import resource
@@ -15,6 +16,7 @@ from typing import Any, TypeVar
 import numpy as np
 import psutil
 
+from parss.compiler.cache import compiled
 from parss.errors import InputError
 from parss.film import Film
 from parss.parallel.cores import allowed_processors, usable_cores
@@ -27,6 +29,8 @@ from parss.studies.bench.growth import from_grown_tiles, grow, weak_copies
 from parss.studies.bench.result import PHASES, Benchmark
 from parss.surfaces.initial import resolve_grid, start_time, tiled
 from parss.version import __version__
+
+log = logging.getLogger(__name__)
 
 Value = TypeVar("Value")
 
@@ -48,6 +52,7 @@ def bench(
         settings, surface = (larger.replace(ranks=copies), tiles) if weak else (settings, tile)
         load_kernels(settings)
         loading, interpreter = _process_age(process), process.memory_info().rss
+        compiled_first = len(compiled)
         film, set_up = _timed(world, lambda: _start(settings, surface, copies, grow_to, world))
         with contextlib.closing(film):
             _, warming = _timed(world, lambda: _take_steps(film, warm_up, grow_to))
@@ -56,6 +61,11 @@ def bench(
             meters = world.gather(copy.copy(world.meter))
             preconditioner = film.preconditioner
             _, output = _timed(world, lambda: write_present_state(film, folder / "phi.h5"))
+    if any(world.gather(len(compiled) > compiled_first)):
+        log.warning(
+            "this film needed a rarely used kernel, and compiling it may be counted in the times "
+            "and the memory. It is now stored, so run the command again"
+        )
     return Benchmark(
         parss_version=__version__,
         processor=_proc_entry("/proc/cpuinfo", "model name") or platform.machine(),
