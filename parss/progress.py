@@ -16,6 +16,11 @@ log = logging.getLogger(__name__)
 FIRST_LINE, LONGEST_GAP = 2.0, 300.0  # seconds; between them, the gaps grow with the run
 
 
+def is_interactive() -> bool:
+    """Whether Python runs at a prompt or in a notebook. Both set `sys.ps1`, and no script does."""
+    return hasattr(sys, "ps1")
+
+
 class Pace:
     """The speed of a film since this was made. `now` is the wall clock's time."""
 
@@ -93,7 +98,7 @@ class ProgressBar:
     def __init__(self, until: float | None = None, *, leave: bool = True) -> None:
         self._until, self._bar, self._due = until, Bar(leave=leave), 0.0
         self._pace: Pace | None = None
-        watched = sys.stdout.isatty() or "ipykernel" in sys.modules
+        watched = sys.stdout.isatty() or is_interactive()
         self._gap = 0.1 if watched else 10.0  # seconds: in a log file every drawing stays
 
     def __call__(self, simulation: Any) -> None:

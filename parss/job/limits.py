@@ -2,9 +2,9 @@
 
 import math
 import os
-import sys
 from dataclasses import dataclass
 
+from parss.progress import is_interactive
 from parss.settings.declarations import Settings
 
 SLURM_MARGIN = 5.0  # seconds, for clocks that differ between nodes
@@ -42,9 +42,8 @@ class StallTimeout:
 
     def seconds_left(self, silence: float, now: float, *, signalled: bool) -> tuple[float, str]:
         """How much longer the present silence may last, and the limit that says so."""
-        at_a_prompt = hasattr(sys, "ps1") or "ipykernel" in sys.modules
         limited = self.settings.stall_timeout or self.settings.max_walltime
-        if at_a_prompt and self.alone and not limited:
+        if is_interactive() and self.alone and not limited:
             return math.inf, ""  # A notebook's variables are not thrown away unasked.
         cells = math.prod(self.settings.n or ())
         plausible = max(4 * self.longest_silence, cells * CHECKPOINT_BYTES_PER_CELL / SLOW_DISK)

@@ -122,7 +122,9 @@ def test_past_the_deadline_only_a_silent_job_is_ended(monkeypatch):
 
 
 def test_a_notebook_is_ended_only_if_it_asks_for_a_limit(monkeypatch):
-    monkeypatch.setitem(sys.modules, "ipykernel", None)
+    monkeypatch.setitem(sys.modules, "ipykernel", None)  # A batch job may import it too.
+    assert timeout().seconds_left(0, 0, signalled=False)[0] == 1800
+    monkeypatch.setattr(sys, "ps1", ">>> ", raising=False)
     assert timeout().seconds_left(1e9, 0, signalled=True)[0] == math.inf
     assert timeout(stall_timeout=5).seconds_left(1, 0, signalled=False)[0] == 4
 

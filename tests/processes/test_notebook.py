@@ -46,6 +46,10 @@ def cell(folder):
         yield notebook
 
 
+def test_a_kernel_is_known_to_be_interactive(cell):
+    assert cell("from parss.progress import is_interactive; print(is_interactive())") == "True\n"
+
+
 def test_a_run_from_an_array_shows_its_progress_is_interrupted_and_resumes(cell, folder):
     cell("run = parss.run(**film, t_end=1e5, output='a', processes=2, progress=True)", ", step ")
     assert cell("print(run.finished)") == "False\n"
