@@ -77,7 +77,7 @@ def require_finite_energy(settings: Settings, phi: Field) -> None:
 
 
 def load_kernels(settings: Settings) -> None:
-    """Prepare a tiny film of the same spacing, on this process alone."""
+    """Load the kernels that step and measure a film, on a tiny grid and this process alone."""
     grid = Grid(settings.n, settings.length)
     n_x, n_y = shape = min(grid.shape[0], 32), min(grid.shape[1], 32)
     tiny = Grid(shape, (n_x * grid.spacing[0], n_y * grid.spacing[1]))

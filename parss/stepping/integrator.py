@@ -67,7 +67,7 @@ class Integrator(Scheme):
         self._formula: StepFormula | None = None
         self._convex = settings.scheme == "convex"
         tolerance = settings.rtol if settings.adaptive else settings.tol
-        self._allows_single = linearised and tolerance >= TIGHTEST_SINGLE
+        self._allows_float32 = linearised and tolerance >= TIGHTEST_SINGLE
         self._scratch: dict[type, np.ndarray] = {
             dtype: scratch_rows(RESIDUAL_ROWS + 3, domain.block_shape[1], GHOSTS, dtype)
             for dtype in (np.float32, np.float64)
@@ -102,7 +102,7 @@ class Integrator(Scheme):
 
     def load_kernels(self) -> None:
         super().load_kernels()
-        if self._allows_single:
+        if self._allows_float32:
             self.prepare(self.next_operator(), np.float32)
 
     @property
@@ -171,7 +171,7 @@ class Integrator(Scheme):
         solve = self.system.solve
         suffices = solve.tolerance > solve.round_off * SINGLE_ROUND_OFF
         in_range = 1e-12 < solve.size < 1e12
-        return np.float32 if self._allows_single and suffices and in_range else np.float64
+        return np.float32 if self._allows_float32 and suffices and in_range else np.float64
 
     def count_step(self, time: float, order: int, iterations: int) -> None:
         progress = self.progress

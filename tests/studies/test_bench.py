@@ -60,7 +60,7 @@ def test_memory_less_the_interpreter_is_about_that_of_the_fields(launch):
     ("flags", "missing", "is_late"),
     [
         (("--tol", 1e-3), "step_residual_*", False),
-        (("--adaptive", "--rtol", 1e-2), "line_sums_*", True),  # Newton hands over to pncg.
+        (("--adaptive", "--rtol", 1e-2), "line_sums_*", True),  # The solver switches to pncg.
     ],
 )
 def test_compiling_comes_before_the_timing_or_is_warned_of(

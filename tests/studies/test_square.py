@@ -78,7 +78,7 @@ def test_exponents_and_shifts_have_their_standard_errors(known):
     )
 
 
-def test_the_report_leads_with_the_largest_box_that_has_finished(known, capsys):
+def test_the_report_begins_with_the_largest_box_that_has_finished(known, capsys):
     assert study("--output", known, "--report", "--anisotropy", 0.5, "--seeds", 3) == 0
     largest, _ = capsys.readouterr().out.split("Exponents of the reference film")
     assert "Exponents of the large-box film" in largest

@@ -52,7 +52,7 @@ def bench(
         settings, surface = (larger.replace(ranks=copies), tiles) if weak else (settings, tile)
         load_kernels(settings)
         loading, interpreter = _process_age(process), process.memory_info().rss
-        compiled_first = len(compiled)
+        compiled_before = len(compiled)
         film, set_up = _timed(world, lambda: _start(settings, surface, copies, grow_to, world))
         with contextlib.closing(film):
             _, warming = _timed(world, lambda: _take_steps(film, warm_up, grow_to))
@@ -61,7 +61,7 @@ def bench(
             meters = world.gather(copy.copy(world.meter))
             preconditioner = film.preconditioner
             _, output = _timed(world, lambda: write_present_state(film, folder / "phi.h5"))
-    if any(world.gather(len(compiled) > compiled_first)):
+    if any(world.gather(len(compiled) > compiled_before)):
         log.warning(
             "this film needed a rarely used kernel, and compiling it may be counted in the times "
             "and the memory. It is now stored, so run the command again"
